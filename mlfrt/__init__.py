@@ -1,0 +1,77 @@
+"""ML-assisted randomization tests for A/B experiments."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mlfrt import simulate
+    from mlfrt.api import balance_test, constant_effect_interval, global_test, heterogeneity_test, spillover_test
+    from mlfrt.designs import Bernoulli, Complete, Custom, TwoStage
+    from mlfrt.errors import InputError, UntestableError
+    from mlfrt.planning import power_curve, sample_size_bound, sample_size_from_pilot
+    from mlfrt.results import BalanceResult, TestResult
+    from mlfrt.reviews.direct import review
+    from mlfrt.reviews.record import Review
+    from mlfrt.statistics import Refit
+
+__version__ = "0.1.0"
+
+# In a checkout flows/ and tasks/ sit beside the package; in a wheel they are inside it.
+_checkout = Path(__file__).resolve().parent.parent
+if not (_checkout / "mlfrt" / "flows").is_dir() and (_checkout / "pyproject.toml").is_file():
+    __path__.append(str(_checkout))
+
+# Names load on first use, so that `mlfrt --help` starts at once.
+_HOMES = {
+    "api": (
+        "balance_test",
+        "constant_effect_interval",
+        "global_test",
+        "heterogeneity_test",
+        "spillover_test",
+    ),
+    "designs": ("Bernoulli", "Complete", "Custom", "TwoStage"),
+    "errors": ("InputError", "UntestableError"),
+    "planning": ("power_curve", "sample_size_bound", "sample_size_from_pilot"),
+    "results": ("BalanceResult", "TestResult"),
+    "reviews.direct": ("review",),
+    "reviews.record": ("Review",),
+    "statistics": ("Refit",),
+}
+
+__all__ = [
+    "BalanceResult",
+    "Bernoulli",
+    "Complete",
+    "Custom",
+    "InputError",
+    "Refit",
+    "Review",
+    "TestResult",
+    "TwoStage",
+    "UntestableError",
+    "balance_test",
+    "constant_effect_interval",
+    "global_test",
+    "heterogeneity_test",
+    "power_curve",
+    "review",
+    "sample_size_bound",
+    "sample_size_from_pilot",
+    "simulate",
+    "spillover_test",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "simulate":
+        return import_module("mlfrt.simulate")
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"mlfrt.{module}"), name)
+    raise AttributeError(f"module 'mlfrt' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Experiment files: their keys, reading them, and drafting one."""

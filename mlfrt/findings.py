@@ -1,0 +1,24 @@
+"""What a review has to say about its input."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Note:
+    kind: Literal["warning", "left_out", "not_tested", "info"]
+    topic: str
+    message: str
+    column: str | None = None
+    count: int | None = None
+
+
+@dataclass(frozen=True)
+class Check:
+    check: str
+    status: Literal["passed", "warning", "failed", "skipped"]
+    message: str
+    column: str | None = None
+    count: int | None = None
+    examples: str | None = None
+    pvalue: float | None = None

@@ -1,0 +1,1 @@
+"""From an experiment's raw tables to validated units."""

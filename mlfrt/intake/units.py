@@ -1,0 +1,26 @@
+"""An experiment's data, typed and tidied, with one row for each randomized unit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mlfrt.findings import Note
+
+
+@dataclass(frozen=True)
+class Units:
+    """
+    `table` has a default index and its columns are spelt as the experiment file spells them. The treatment
+    is a category of text labels. Outcomes are float64, NaN where missing, and already capped; a ratio
+    outcome is its numerator and denominator columns. Covariates are numeric, datetime or category.
+    """
+
+    table: pd.DataFrame
+    control: str
+    arms: tuple[str, ...]  # the other arms, sorted
+    covariates: tuple[str, ...]  # those declared, less the constant and id-like ones
+    data_hash: str
+    notes: tuple[Note, ...] = ()
+    edges: pd.DataFrame | None = None  # source, target and perhaps weight; ids typed like the unit column
+    assignments: np.ndarray | None = None  # a matrix design: one row an assignment, one column a unit

@@ -1,0 +1,1 @@
+"""The steps of a review, shared by the flow and the direct run."""

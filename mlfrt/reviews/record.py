@@ -1,0 +1,56 @@
+"""A finished review."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from mlfrt.reviews.tables import SCHEMAS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Review:
+    """One frame for each table of the store, and the report's path once it is stored."""
+
+    runs: pd.DataFrame
+    validation: pd.DataFrame
+    notes: pd.DataFrame
+    results: pd.DataFrame
+    effects: pd.DataFrame
+    null_distributions: pd.DataFrame
+    curves: pd.DataFrame
+    exposures: pd.DataFrame
+    drivers: pd.DataFrame
+    subgroups: pd.DataFrame
+    report: str | None = None
+
+    @property
+    def run(self) -> pd.Series:
+        return self.runs.iloc[0]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: getattr(self, name) for name in SCHEMAS}
+
+    @property
+    def warnings(self) -> list[str]:
+        checks = self.validation[self.validation["status"].isin(["failed", "warning"])]
+        return [*checks["message"], *self.notes.loc[self.notes["kind"] != "info", "message"]]
+
+    def plot(self) -> "Figure":
+        from mlfrt.report.notebook import plot_review
+
+        return plot_review(self)
+
+    def __repr__(self) -> str:
+        from mlfrt.report.text import summary
+
+        return summary(self)
+
+    def _repr_html_(self) -> str:
+        from mlfrt.report.notebook import review_html
+
+        return review_html(self)
