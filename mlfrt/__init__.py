@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mlfrt import simulate
-    from mlfrt.api import balance_test, constant_effect_interval, global_test, heterogeneity_test, spillover_test
+    from mlfrt.api import (
+        balance_test,
+        constant_effect_interval,
+        global_test,
+        heterogeneity_test,
+        spillover_test,
+    )
     from mlfrt.designs import Bernoulli, Complete, Custom, TwoStage
     from mlfrt.errors import InputError, UntestableError
     from mlfrt.planning import power_curve, sample_size_bound, sample_size_from_pilot

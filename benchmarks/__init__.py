@@ -1,0 +1,1 @@
+"""Seeded, resumable studies of level, power and speed. Run `python -m benchmarks --help`."""

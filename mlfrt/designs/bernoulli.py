@@ -1,0 +1,90 @@
+"""An independent coin for each unit or cluster."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mlfrt.designs.base import Design, Randomizer, Support, column_of, combine_independent
+from mlfrt.designs.bits import toss_coins
+from mlfrt.designs.clustered import Clustered, Clusters
+from mlfrt.errors import InputError
+
+
+@dataclass(frozen=True)
+class Bernoulli(Design):
+    """
+    Each unit, or each whole `cluster`, is treated with `probability`: a number or the name of a column.
+
+    With several arms it is the chance of the arm under test among that arm and the control.
+    """
+
+    probability: float | str
+    cluster: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.probability, str) and not (
+            np.ndim(self.probability) == 0 and 0 < self.probability < 1
+        ):
+            raise InputError(
+                f"probability must be a number between 0 and 1 or a column's name, not {self.probability!r}."
+            )
+
+    def bind(self, frame: pd.DataFrame, observed: np.ndarray) -> Randomizer:
+        chances = self._chances(frame, observed)
+        if self.cluster is None:
+            return Coins(chances)
+        clusters = Clusters(frame, self.cluster)
+        clusters.collapse(observed, "arm")
+        return Clustered(Coins(clusters.collapse(chances, "probability")), clusters.codes)
+
+    def _chances(self, frame: pd.DataFrame, observed: np.ndarray) -> np.ndarray:
+        if not isinstance(self.probability, str):
+            return np.full(len(frame), float(self.probability))
+        column = column_of(frame, self.probability, "probability")
+        chances = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan, copy=True)
+        faults = {
+            "is not a number from 0 to 1": ~((chances >= 0) & (chances <= 1)),
+            "rules out the arm that the unit is in": chances == 1 - observed,
+        }
+        for fault, rows in faults.items():
+            if rows.any():
+                raise InputError(
+                    f"The probability in {self.probability!r} {fault} in {rows.sum():,} rows, first in row "
+                    f"{frame.index[rows.argmax()]} ({column.iloc[rows.argmax()]}). Correct the column."
+                )
+        if np.isin(chances, (0, 1)).all():
+            raise InputError(
+                f"Every probability in {self.probability!r} is 0 or 1, so nothing was randomized. "
+                "Name the column that holds each unit's chance of treatment."
+            )
+        return chances
+
+    def describe(self) -> str:
+        assigned = "unit" if self.cluster is None else f"cluster ({self.cluster})"
+        chance = (
+            f"from {self.probability}" if isinstance(self.probability, str) else f"{self.probability:.4g}"
+        )
+        return f"An independent coin for each {assigned}, with probability {chance}"
+
+
+class Coins(Randomizer):
+    independent = True
+
+    def __init__(self, chances: np.ndarray) -> None:
+        self.probabilities = chances
+
+    def sample(self, rng: np.random.Generator) -> np.ndarray:
+        return toss_coins(rng, self.probabilities)
+
+    def support(self, limit: int) -> Support | None:
+        chances = self.probabilities
+        free = np.flatnonzero((chances > 0) & (chances < 1))
+        if len(free) > np.log2(limit + 0.5):
+            return None
+        either = np.array([[0, 1]], np.uint8)
+        parts = [(np.array([unit]), either, np.array([1 - chances[unit], chances[unit]])) for unit in free]
+        return combine_independent(chances == 1, parts)
+
+    def holding(self, held: np.ndarray, observed: np.ndarray) -> Randomizer:
+        return Coins(np.where(held, observed, self.probabilities))

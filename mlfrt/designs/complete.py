@@ -1,0 +1,86 @@
+"""A fixed number treated: overall, in each block, or in each pair."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaln
+
+from mlfrt.designs.base import Design, Randomizer, Support, combine_independent, group_codes
+from mlfrt.designs.bits import Groups
+from mlfrt.designs.clustered import Clustered, Clusters
+from mlfrt.errors import InputError
+
+
+@dataclass(frozen=True)
+class Complete(Design):
+    """
+    As many are treated in every draw as were observed, within each `block` if there is one.
+
+    Pairs are blocks of two. With `cluster`, whole clusters are assigned and counted.
+    """
+
+    block: str | None = None
+    cluster: str | None = None
+
+    def bind(self, frame: pd.DataFrame, observed: np.ndarray) -> Randomizer:
+        blocks = None if self.block is None else group_codes(frame, self.block, "block")
+        randomizer: Randomizer
+        if self.cluster is None:
+            randomizer = FixedCounts(observed, blocks)
+        else:
+            clusters = Clusters(frame, self.cluster)
+            blocks = None if blocks is None else clusters.collapse(blocks, f"block of {self.block!r}")
+            randomizer = Clustered(FixedCounts(clusters.collapse(observed, "arm"), blocks), clusters.codes)
+        if np.isin(randomizer.probabilities, (0, 1)).all():
+            raise InputError(
+                f"No block of {self.block!r} holds both arms, so nothing was randomized within blocks. "
+                "If these groups were assigned whole, declare the column as `cluster`."
+            )
+        return randomizer
+
+    def describe(self) -> str:
+        assigned = "units" if self.cluster is None else f"clusters ({self.cluster})"
+        within = "" if self.block is None else f" within blocks ({self.block})"
+        return f"Complete randomization of {assigned}{within}"
+
+
+def log_choose(size: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Minus infinity where the choice is impossible."""
+    possible = (chosen >= 0) & (chosen <= size)
+    chosen = np.clip(chosen, 0, size)
+    return np.where(possible, gammaln(size + 1) - gammaln(chosen + 1) - gammaln(size - chosen + 1), -np.inf)
+
+
+def quota_support(groups: Groups, codes: np.ndarray, quotas: np.ndarray, limit: int) -> Support | None:
+    if log_choose(groups.sizes, quotas).sum() > np.log(limit + 0.5):
+        return None
+    parts = []
+    for group in np.flatnonzero((quotas > 0) & (quotas < groups.sizes)):
+        subsets = np.array(list(combinations(range(groups.sizes[group]), quotas[group])))
+        patterns = np.zeros((groups.sizes[group], len(subsets)), np.uint8)
+        patterns[subsets.T, np.arange(len(subsets))] = 1
+        parts.append((groups.members(int(group)), patterns, np.full(len(subsets), 1 / len(subsets))))
+    return combine_independent(quotas[codes] > 0, parts)
+
+
+class FixedCounts(Randomizer):
+    def __init__(self, observed: np.ndarray, blocks: np.ndarray | None) -> None:
+        self.blocks = blocks
+        self.independent = blocks is None
+        self._codes = np.zeros(len(observed), np.int64) if blocks is None else blocks
+        self._quotas = np.bincount(self._codes, observed).astype(np.int64)
+        self._groups = Groups(self._codes, len(self._quotas))
+        self.probabilities = self._quotas[self._codes] / self._groups.sizes[self._codes]
+
+    def sample(self, rng: np.random.Generator) -> np.ndarray:
+        return self._groups.fill_quotas(rng, self._quotas[:, None])
+
+    def support(self, limit: int) -> Support | None:
+        return quota_support(self._groups, self._codes, self._quotas, limit)
+
+    def holding(self, held: np.ndarray, observed: np.ndarray) -> Randomizer:
+        # Held units move to two new blocks, one all control and one all treated.
+        held_blocks = len(self._quotas) + observed.astype(np.int64)
+        return FixedCounts(observed, np.where(held, held_blocks, self._codes))

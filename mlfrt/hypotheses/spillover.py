@@ -1,0 +1,141 @@
+"""The null that a unit's outcome depends on its own arm alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mlfrt.designs import Randomizer
+from mlfrt.designs.clustered import Clustered
+from mlfrt.designs.draws import Draws, pilot_batches, plan_draws
+from mlfrt.errors import InputError, UntestableError, suggest
+from mlfrt.findings import Note
+from mlfrt.hypotheses.comparison import Comparison
+from mlfrt.hypotheses.redrawing import Redrawing
+from mlfrt.hypotheses.sharp import SharpNull
+from mlfrt.networks.exposure import KINDS, CustomExposure, ExposureFunction, NeighbourExposure
+from mlfrt.networks.focal import choose_focal
+from mlfrt.networks.network import Network
+from mlfrt.statistics import Statistic
+from mlfrt.statistics.base import Problem
+from mlfrt.statistics.kernels import as_batch
+
+_OBSERVATIONS = {
+    "self_loops": "{:,} ties from a unit to itself were ignored.",
+    "repeated": "{:,} repeated ties were counted once.",
+    "outside": "{:,} ties name an id that is not among the units compared, and were ignored.",
+    "isolated": "{:,} units have no neighbours, and so no exposure.",
+}
+
+
+@dataclass(frozen=True)
+class FocalDesign:
+    """The design given the focal units' arms."""
+
+    comparison: Comparison
+    network: Network
+    focal: np.ndarray
+    randomizer: Randomizer
+    notes: tuple[Note, ...]
+
+    @classmethod
+    def build(cls, comparison: Comparison, network: Network, rule: str, share: float) -> "FocalDesign":
+        design, observed = comparison.randomizer, comparison.observed
+        whole = design.clusters if isinstance(design, Clustered) else None
+        seed = comparison.options.seed
+        focal = choose_focal(rule, comparison.frame, network, share=share, seed=seed, assigned_whole=whole)
+        notes = [
+            Note("info", "network", message.format(count), count=count)
+            for name, message in _OBSERVATIONS.items()
+            if (count := network.counts.get(name))
+        ]
+        if focal.sum() > 20 and len(np.unique(observed[focal])) == 1:
+            message = (
+                "Every focal unit is in the same arm. If they were chosen by their arm, the spillover "
+                "p-value is not valid: choose them by something fixed before the assignment."
+            )
+            notes.append(Note("warning", "network", message, rule))
+        return cls(comparison, network, focal, design.holding(focal, observed), tuple(notes))
+
+    def draws(self) -> Draws:
+        options = self.comparison.options
+        return plan_draws(self.randomizer, self.comparison.observed, options.n_draws, options.seed)
+
+
+def spillover_null(
+    design: FocalDesign,
+    outcome: np.ndarray,
+    name: str,
+    statistic: Statistic,
+    draws: Draws,
+    exposure: str | ExposureFunction,
+) -> SharpNull:
+    comparison, network, free = design.comparison, design.network, ~design.focal
+    listeners, seed = np.flatnonzero(design.focal & ~np.isnan(outcome)), comparison.options.seed
+    if len(listeners) < 2:
+        raise UntestableError(
+            f"Fewer than two focal units have a value of {name!r}. Choose more focal units."
+        )
+    regressors: NeighbourExposure | CustomExposure
+    if statistic.name == "edge_contrast":
+        regressors = NeighbourExposure("free count", network, listeners, free, comparison.observed)
+    elif callable(exposure):
+        regressors = CustomExposure(exposure, network, listeners, comparison.frame)
+    elif exposure in KINDS:
+        regressors = NeighbourExposure(exposure, network, listeners, free, comparison.observed)
+    else:
+        raise InputError(f"There is no exposure called {exposure!r}. {suggest(exposure, KINDS)}")
+
+    def pilot() -> "map[np.ndarray]":
+        return map(regressors, pilot_batches(design.randomizer, seed))
+
+    means, variances = _moments(pilot())
+    if not variances.any():
+        raise UntestableError(
+            "The spillover test is impossible here: with the focal units' arms held, no focal unit's exposure "
+            "can vary. That happens when clusters are assigned whole and no tie joins two of them, or when "
+            "no focal unit has a free neighbour."
+        )
+    own_arms, clusters = comparison.observed[listeners], comparison.randomizer.clusters
+    problem = Problem(
+        outcome=outcome[listeners],
+        covariates=comparison.covariates.take(listeners).joined(own_arm=own_arms, expected_exposure=means),
+        regressor_mean=means,
+        regressor_variance=np.maximum(variances, 0.01 * variances.mean()),  # the pilot can miss rare changes
+        seed=seed,
+        clusters=None if clusters is None else clusters[listeners],
+        pilot=pilot,
+        regressor_is_arm=False,
+        ties=network.sums(free)[listeners],
+    )
+    return SharpNull(
+        Redrawing("spillover", name, comparison.arm, statistic, draws, regressors, comparison.options),
+        problem,
+        exposures=_outcome_by_exposure(regressors(as_batch(comparison.observed))[:, 0], problem.outcome),
+        network=network.counts | {"focal": len(listeners)},
+        notes=design.notes,
+    )
+
+
+def _moments(batches: "map[np.ndarray]") -> tuple[np.ndarray, np.ndarray]:
+    origin, sums, squares, count = None, 0.0, 0.0, 0
+    for batch in batches:
+        origin = batch[:, :1].copy() if origin is None else origin
+        batch -= origin  # so that an exposure that never changes has exactly no variance
+        sums += batch.sum(axis=1).astype(float)
+        squares += np.einsum("ij,ij->i", batch, batch).astype(float)
+        count += batch.shape[1]
+    assert origin is not None
+    return origin[:, 0] + sums / count, np.maximum(squares / count - np.square(sums / count), 0)
+
+
+def _outcome_by_exposure(exposures: np.ndarray, outcome: np.ndarray) -> pd.DataFrame:
+    """Plain means among the focal units, for the report."""
+    edges = np.unique(np.quantile(exposures, np.linspace(0, 1, 7)[:-1], method="lower"))
+    groups = pd.DataFrame({"x": exposures.astype(float), "y": outcome}).groupby(
+        np.searchsorted(edges, exposures)
+    )
+    summary = groups.agg(
+        exposure=("x", "mean"), mean_outcome=("y", "mean"), standard_error=("y", "sem"), n_units=("y", "size")
+    )
+    return summary.reset_index(drop=True)

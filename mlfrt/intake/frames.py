@@ -1,0 +1,97 @@
+"""From the arguments of the library's tests to a comparison."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from mlfrt.designs import as_design
+from mlfrt.designs.base import column_of
+from mlfrt.errors import InputError
+from mlfrt.hypotheses.comparison import Comparison, Options
+from mlfrt.intake.arms import find_label, resolve_arms
+from mlfrt.intake.spelling import first_row
+from mlfrt.intake.values import as_covariate, as_numbers, require_finite
+from mlfrt.limits import MAX_COVARIATES, MAX_DRAWS, MAX_ROWS
+
+
+def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if hasattr(data, "collect"):  # a lazy Polars frame
+        data = data.collect()
+    if not hasattr(data, "__arrow_c_stream__"):
+        raise InputError(
+            f"{name} must be a pandas or Polars frame or an Arrow table, not {type(data).__name__}."
+        )
+    table = data.to_arrow() if hasattr(data, "to_arrow") else pa.table(data)
+    return table.to_pandas(date_as_object=False)
+
+
+def require_whole(name: str, value: Any, least: int, most: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}.")
+
+
+def outcome_of(comparison: Comparison, name: str) -> np.ndarray:
+    return require_finite(
+        as_numbers(column_of(comparison.frame, name, "outcome"), remedy="Correct it.")
+    ).to_numpy()
+
+
+def compare(
+    data: Any,
+    *,
+    treatment: str,
+    control: Any,
+    arm: Any,
+    covariates: Sequence[str] | None,
+    design: Any,
+    options: Options,
+    outcome: str | None = None,
+) -> tuple[Comparison, np.ndarray]:
+    """The comparison of one arm with the control, and a mask of the rows that are in it."""
+    require_whole("n_draws", options.n_draws, 1, MAX_DRAWS)
+    require_whole("seed", options.seed, 0, 2**63 - 1)
+    if options.chunk_size is not None:
+        require_whole("chunk_size", options.chunk_size, 1, MAX_DRAWS + 1)
+    frame = as_frame(data)
+    names = (
+        [covariates]
+        if isinstance(covariates, str)
+        else list(dict.fromkeys(() if covariates is None else covariates))
+    )
+    if len(frame) > MAX_ROWS or len(names) > MAX_COVARIATES:
+        raise InputError(f"The limits are {MAX_ROWS:,} rows and {MAX_COVARIATES:,} covariates. Use fewer.")
+    if outcome == treatment:
+        raise InputError(f"{outcome!r} cannot be both the treatment and the outcome.")
+    for role, name in (("treatment", treatment), ("outcome", outcome)):
+        if name in names:
+            raise InputError(f"{name!r} is the {role}, so it cannot be a covariate. Take it off the list.")
+
+    arms = resolve_arms(column_of(frame, treatment, "treatment"), control)
+    if arms.labels.hasnans:
+        raise InputError(
+            f"{first_row(arms.labels.isna(), frame[treatment])}, which is no arm. Leave those rows out."
+        )
+    if arm is None and len(arms.others) > 1:
+        raise InputError(
+            f"{treatment!r} has several arms beside the control. Set `arm` to one of "
+            f"{', '.join(map(repr, arms.others))}, or use mlfrt.review for them all."
+        )
+    chosen = arms.others[0] if arm is None else find_label(arm, arms.others, "arm")
+    kept = arms.labels.isin([arms.control, chosen]).to_numpy()
+    frame = frame if kept.all() else frame[kept]
+    typed = {name: as_covariate(column_of(frame, name, "covariate")).array for name in names}
+    comparison = Comparison.build(
+        frame,
+        (arms.labels == chosen).to_numpy()[kept],
+        arm=chosen,
+        design=as_design(design),
+        covariates=pd.DataFrame(typed, index=pd.RangeIndex(len(frame)), copy=False),
+        options=options,
+    )
+    return comparison, kept

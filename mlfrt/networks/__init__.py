@@ -1,0 +1,1 @@
+"""Who is tied to whom, and how exposed to the treatment that leaves each unit."""

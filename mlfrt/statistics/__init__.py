@@ -1,0 +1,26 @@
+"""Test statistics. Each is prepared once, and then scores batches of assignments."""
+
+from typing import Any
+
+from mlfrt.errors import InputError, suggest
+from mlfrt.statistics.base import Statistic
+from mlfrt.statistics.classical import CLASSICAL
+from mlfrt.statistics.fast.statistic import Fast
+from mlfrt.statistics.learners import LEARNERS
+from mlfrt.statistics.refit import Refit
+
+NAMES = ("fast", *LEARNERS, *CLASSICAL)
+
+__all__ = ["NAMES", "Fast", "Refit", "Statistic", "as_statistic"]
+
+
+def as_statistic(statistic: Any) -> Statistic:
+    if isinstance(statistic, Statistic):
+        return statistic
+    if not isinstance(statistic, str) or statistic in LEARNERS:
+        return Refit(statistic)
+    if statistic == "fast":
+        return Fast()
+    if statistic in CLASSICAL:
+        return CLASSICAL[statistic]
+    raise InputError(f"There is no statistic called {statistic!r}. {suggest(statistic, NAMES)}")

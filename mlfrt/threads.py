@@ -1,0 +1,92 @@
+"""Local parallelism: one thread for each piece of work, and none inside it."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from mlfrt.hypotheses.job import Chunk, Job, Preparation
+
+_lock = threading.Lock()
+_holders = 0
+_blas_limit = ExitStack()
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    # Only libraries that are already loaded can be found.
+    import scipy.linalg  # noqa: F401
+    import sklearn  # noqa: F401
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """Keep BLAS and OpenMP to one thread: nothing is oversubscribed, and sums round alike everywhere."""
+    global _holders
+    # The BLAS limit belongs to the process, so the last thread out restores it. OpenMP's is per thread.
+    with _lock:
+        if _holders == 0:
+            _blas_limit.enter_context(_controller().select(user_api="blas").limit(limits=1))
+        _holders += 1
+    try:
+        with _controller().select(user_api="openmp").limit(limits=1):
+            yield
+    finally:
+        with _lock:
+            _holders -= 1
+            if _holders == 0:
+                _blas_limit.close()
+
+
+def run_preparation(preparation: Preparation) -> Any:
+    with single_threaded():
+        return preparation.run()
+
+
+def score_chunk(job: Job, chunk: Chunk) -> np.ndarray:
+    with single_threaded():
+        return job.score(chunk)
+
+
+class Progress:
+    """Hears about work as it is planned and finished. This one ignores it."""
+
+    def planned(self, count: int) -> None: ...
+
+    def finished(self, label: str) -> None: ...
+
+
+class ThreadMapper:
+    def __init__(self, workers: int | None = None, progress: Progress | None = None) -> None:
+        self.workers = workers or available_cores()
+        self.progress = progress or Progress()
+
+    def prepare(self, preparations: Sequence[Preparation]) -> list[Any]:
+        return self._map(run_preparation, [(preparation,) for preparation in preparations])
+
+    def score(self, work: Sequence[tuple[Job, Chunk]]) -> list[np.ndarray]:
+        return self._map(score_chunk, work)
+
+    def _map(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
+        def run(arguments: tuple[Any, ...]) -> Any:
+            result = function(*arguments)
+            self.progress.finished(arguments[0].label)
+            return result
+
+        self.progress.planned(len(calls))
+        if self.workers == 1 or len(calls) <= 1:
+            return [run(arguments) for arguments in calls]
+        with ThreadPoolExecutor(self.workers) as pool:
+            return list(pool.map(run, calls))
