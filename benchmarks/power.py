@@ -20,7 +20,7 @@ FOREST, LIGHTGBM, FEW_DRAWS = "forest", "lightgbm", "fast, 19 draws"
 _METHODS: dict[str, tuple[Any, int, int]] = {
     "fast": ("fast", 199, REPLICATIONS),
     FEW_DRAWS: ("fast", 19, 100),
-    FOREST: (mlfrt.Refit(RandomForestRegressor(40, min_samples_leaf=5), stop_after=1), 19, 60),
+    FOREST: (mlfrt.Refit(RandomForestRegressor(40, min_samples_leaf=5), stop_after=1), 19, 50),
     LIGHTGBM: (mlfrt.Refit("lightgbm", stop_after=1), 19, 40),
     "linear": (mlfrt.Refit("linear", stop_after=3), 59, 200),
     "interaction": (mlfrt.Refit("interaction", stop_after=3), 59, 200),
@@ -45,6 +45,8 @@ def _rejects(process: Callable[..., pd.DataFrame], test: str, method: str, seed:
         # With so few draws, adding gamma would cost a whole rejection; three effects stand in for the interval.
         arms = data.groupby("z")["y"]
         settings["grid"] = arms.mean().diff().iloc[1] + np.array([-2, 0, 2]) * np.hypot(*arms.sem())
+    if test == "spillover":
+        settings["exposure"] = "count"
     try:
         return getattr(mlfrt, f"{test}_test")(data, **settings).pvalue <= ALPHA
     except mlfrt.UntestableError:
@@ -66,7 +68,7 @@ def cells() -> Iterator[Cell]:
         yield from _cells(
             "function classes", f"tau = {tau}", process, "global", [FOREST, "interaction", "linear", *plain]
         )
-    for baseline, taus in (("linear", (1, 5)), ("step", (0.1, 0.2)), ("cosine", (0.1, 0.2))):
+    for baseline, taus in (("linear", (1, 5)), ("step", (0.1,)), ("cosine", (0.1,))):
         for tau in taus:
             process = partial(simulate.constant_effect, tau, baseline=baseline)
             rivals = [FOREST, "linear", "lin", "neyman", "residual"]

@@ -14,12 +14,13 @@ if TYPE_CHECKING:
         spillover_test,
     )
     from mlfrt.designs import Bernoulli, Complete, Custom, TwoStage
-    from mlfrt.errors import InputError, UntestableError
+    from mlfrt.errors import InputError, UnavailableError, UntestableError
     from mlfrt.planning import power_curve, sample_size_bound, sample_size_from_pilot
     from mlfrt.results import BalanceResult, TestResult
     from mlfrt.reviews.direct import review
     from mlfrt.reviews.record import Review
     from mlfrt.statistics import Refit
+    from mlfrt.store.store import Store
 
 __version__ = "0.1.0"
 
@@ -38,12 +39,13 @@ _HOMES = {
         "spillover_test",
     ),
     "designs": ("Bernoulli", "Complete", "Custom", "TwoStage"),
-    "errors": ("InputError", "UntestableError"),
+    "errors": ("InputError", "UnavailableError", "UntestableError"),
     "planning": ("power_curve", "sample_size_bound", "sample_size_from_pilot"),
     "results": ("BalanceResult", "TestResult"),
     "reviews.direct": ("review",),
     "reviews.record": ("Review",),
     "statistics": ("Refit",),
+    "store.store": ("Store",),
 }
 
 __all__ = [
@@ -54,8 +56,10 @@ __all__ = [
     "InputError",
     "Refit",
     "Review",
+    "Store",
     "TestResult",
     "TwoStage",
+    "UnavailableError",
     "UntestableError",
     "balance_test",
     "constant_effect_interval",

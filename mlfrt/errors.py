@@ -1,7 +1,9 @@
-"""Errors that are the user's to fix. The command line prints them without a traceback."""
+"""Errors with a message for the user. The command line prints them without a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
+from importlib.util import find_spec
 
 
 class InputError(ValueError):
@@ -12,6 +14,10 @@ class UntestableError(InputError):
     """This one hypothesis cannot be tested on this experiment. A review says so and goes on."""
 
 
+class UnavailableError(RuntimeError):
+    """A store, database or server failed. Trying again may help."""
+
+
 def suggest(name: object, known: Iterable[object]) -> str:
     """A sentence that offers the nearest known name, or else lists the known ones."""
     names = {str(candidate).casefold(): str(candidate) for candidate in known}
@@ -19,3 +25,19 @@ def suggest(name: object, known: Iterable[object]) -> str:
         return f"Did you mean {names[nearest[0]]!r}?"
     listed = ", ".join(repr(candidate) for candidate in list(names.values())[:12])
     return f"Choose from {listed}{', ...' if len(names) > 12 else '.'}"
+
+
+@contextmanager
+def concerning(place: str) -> Iterator[None]:
+    """Put the file's name before any complaint about its content."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def require_extra(module: str, extra: str, purpose: str) -> None:
+    if find_spec(module) is None:
+        raise InputError(
+            f"{purpose} needs the optional package {module}. Install mlfrt with its [{extra}] extra."
+        )

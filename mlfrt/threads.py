@@ -6,12 +6,16 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from mlfrt import progress
 from mlfrt.hypotheses.job import Chunk, Job, Preparation
+
+if TYPE_CHECKING:
+    from mlfrt.store.checkpoints import Checkpoints
 
 _lock = threading.Lock()
 _holders = 0
@@ -60,33 +64,33 @@ def score_chunk(job: Job, chunk: Chunk) -> np.ndarray:
         return job.score(chunk)
 
 
-class Progress:
-    """Hears about work as it is planned and finished. This one ignores it."""
-
-    def planned(self, count: int) -> None: ...
-
-    def finished(self, label: str) -> None: ...
-
-
 class ThreadMapper:
-    def __init__(self, workers: int | None = None, progress: Progress | None = None) -> None:
-        self.workers = workers or available_cores()
-        self.progress = progress or Progress()
+    def __init__(self, workers: int | None = None, checkpoints: "Checkpoints | None" = None) -> None:
+        self._workers, self._checkpoints = workers or available_cores(), checkpoints
 
     def prepare(self, preparations: Sequence[Preparation]) -> list[Any]:
         return self._map(run_preparation, [(preparation,) for preparation in preparations])
 
     def score(self, work: Sequence[tuple[Job, Chunk]]) -> list[np.ndarray]:
-        return self._map(score_chunk, work)
+        return self._map(self._score, work)
+
+    def _score(self, job: Job, chunk: Chunk) -> np.ndarray:
+        if self._checkpoints is None:
+            return score_chunk(job, chunk)
+        if (scores := self._checkpoints.load(job, chunk)) is None:
+            self._checkpoints.save(job, chunk, scores := score_chunk(job, chunk))
+        return scores
 
     def _map(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
+        listener = progress.listener.get()
+
         def run(arguments: tuple[Any, ...]) -> Any:
             result = function(*arguments)
-            self.progress.finished(arguments[0].label)
+            listener.finished(arguments[0].label)
             return result
 
-        self.progress.planned(len(calls))
-        if self.workers == 1 or len(calls) <= 1:
+        listener.planned(len(calls))
+        if self._workers == 1 or len(calls) <= 1:
             return [run(arguments) for arguments in calls]
-        with ThreadPoolExecutor(self.workers) as pool:
+        with ThreadPoolExecutor(self._workers) as pool:
             return list(pool.map(run, calls))

@@ -51,7 +51,7 @@ def _quota_words(state: np.uint64, members: np.ndarray, starts: np.ndarray, quot
         start, size = starts[block], starts[block + 1] - starts[block]
         if size == 0:
             continue
-        chance = quotas[block].mean() / size
+        chance = np.rint(quotas[block].mean() / size * 256) / 256  # few binary digits: few words
         counts[:] = 0
         for place in range(start, start + size):
             state, word = _coins(state, chance)

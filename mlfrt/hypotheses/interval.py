@@ -38,7 +38,7 @@ class ConstantEffectInterval:
         self._redrawing = Redrawing(
             "exact interval", name, comparison.arm, Fast(), draws, rows, comparison.options
         )
-        self.label, self._alpha = self._redrawing.label, alpha
+        self.label, self.subject, self._alpha = self._redrawing.label, (name, comparison.arm), alpha
         self._chunks = self._redrawing.chunks(batched=True)
 
     def next_chunks(self, scores: Scores) -> list[Chunk]:

@@ -11,7 +11,7 @@ from mlfrt.findings import Note
 @dataclass(frozen=True)
 class Units:
     """
-    `table` has a default index and its columns are spelt as the experiment file spells them. The treatment
+    `table` is indexed by the rows' numbers in the file, and has the experiment file's column names. The treatment
     is a category of text labels. Outcomes are float64, NaN where missing, and already capped; a ratio
     outcome is its numerator and denominator columns. Covariates are numeric, datetime or category.
     """

@@ -26,6 +26,7 @@ class Review:
     drivers: pd.DataFrame
     subgroups: pd.DataFrame
     report: str | None = None
+    unchanged: bool = False  # read back from the store, because neither data nor settings had changed
 
     @property
     def run(self) -> pd.Series:

@@ -6,6 +6,8 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+FORMAT_VERSION = 1
+
 TEXT, REAL, COUNT, FLAG = pa.string(), pa.float64(), pa.int64(), pa.bool_()
 
 _KEYS = {"experiment_id": TEXT, "review_id": TEXT}
@@ -15,8 +17,10 @@ _SIZES = {"n_treated": COUNT, "n_control": COUNT}
 
 _COLUMNS: dict[str, dict[str, pa.DataType]] = {
     "runs": {
+        "format_version": COUNT,
         "created_at": pa.timestamp("us", tz="UTC"),
         "scope": TEXT,  # "full", or "health" for an experiment that is still running
+        "headline": TEXT,
         "treatment": TEXT,
         "control": TEXT,
         "n_units": COUNT,
@@ -74,6 +78,7 @@ _COLUMNS: dict[str, dict[str, pa.DataType]] = {
         "exact_upper": REAL,
         **_SIZES,
         "lower_is_better": FLAG,
+        "is_rate": FLAG,  # the outcome is 0/1
     },
     "null_distributions": {"test": TEXT, **_COMPARISON, "draw": COUNT, "value": REAL, "weight": REAL},
     "curves": {**_COMPARISON, "tau0": REAL, "pvalue": REAL},

@@ -3,23 +3,24 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
-from mlfrt.statistics.covariates import Covariates
+from mlfrt.statistics.covariates import BINS, Covariates
 from mlfrt.statistics.fast.cells import COARSE, Cells, sides
 from mlfrt.statistics.fast.mixture import MixtureBuilder
 
 PRIOR = {
-    "constant": 0.25,
-    "robust constant": 0.12,  # clipped residuals: a shift hidden by outliers or by the baseline's misses
-    "linear": 0.12,  # in all covariates together
-    "additive": 0.05,  # smooth in all covariates together
-    "slope": 0.05,  # linear in one covariate
-    "curve": 0.08,  # any shape in one covariate
-    "step": 0.06,  # on one side of a cut
-    "baseline": 0.06,  # varies with the predicted outcome
-    "box": 0.14,  # on one side of each of two cuts
+    "constant": 0.3,
+    "robust constant": 0.08,  # clipped residuals: a shift hidden by outliers or by the baseline's misses
+    "linear": 0.08,  # in all covariates together
+    "additive": 0.04,  # smooth in all covariates together
+    "slope": 0.04,  # linear in one covariate
+    "curve": 0.07,  # any shape in one covariate
+    "step": 0.05,  # on one side of a cut
+    "baseline": 0.09,  # varies with the predicted outcome
+    "box": 0.19,  # on one side of each of two cuts
     "checkerboard": 0.03,  # changes sign across each of two cuts
-    "surface": 0.04,  # smooth in two covariates
+    "surface": 0.03,  # smooth in two covariates
 }
 
 _GRAM_SAMPLE = 20_000
@@ -50,6 +51,12 @@ def shape_correlations(covariates: Covariates, counts: list[int]) -> np.ndarray:
     return (features @ features.T).astype(float) / bins.shape[1]
 
 
+def shape_totals(covariates: Covariates, counts: list[int], target: np.ndarray) -> np.ndarray:
+    """The target's total against each of those shapes."""
+    by_bin = (np.bincount(bins, target, BINS) for bins in covariates.bins)
+    return np.concatenate([covariates.shapes[j][:count] @ next(by_bin) for j, count in enumerate(counts)])
+
+
 def main_shapes(covariates: Covariates, width: int, numeric: int) -> list[int]:
     """How many shapes of each covariate join a model of all the first `width`."""
     most = max(600 // max(width, 1), 2)
@@ -68,6 +75,7 @@ class Regions:
     builder: MixtureBuilder
     masses: np.ndarray  # the regressor's variance in each cell
     centred: bool
+    residuals: np.ndarray | None = None  # of the outcome, where they may steer the priors
 
     def shapes(self, index: int) -> np.ndarray:
         return self.add(self.cells.singles[index], self.covariates.shapes[index], centred=True)
@@ -125,10 +133,24 @@ def _products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return (first[:, None, :, None] * second[None, :, None, :]).reshape(-1, COARSE**2)
 
 
-def add_varying_effects(regions: Regions, width: int, constant: np.ndarray | None) -> None:
+def _follow_bumps(regions: Regions, rows: np.ndarray, priors: np.ndarray, strength: float) -> np.ndarray:
+    """
+    An effect in a region also lifts the region's outcome with the arms pooled. That needs no assignment,
+    so the regions that stand out may be given more of the prior.
+    """
+    assert regions.residuals is not None
+    weights, cells = regions.builder.contrast_matrix()[rows], regions.cells
+    bumps = (weights @ cells.sums(regions.residuals)) ** 2 / np.maximum(
+        weights @ cells.sums(regions.residuals**2), 1e-12
+    )
+    return softmax(np.log(priors) + bumps * strength / (1 + strength) / 2)
+
+
+def add_varying_effects(regions: Regions, width: int, constant: np.ndarray | None) -> list[np.ndarray]:
     """
     Candidates for an effect that varies with the first `width` covariates; a further one is the baseline.
     `constant` is the constant's contrast, unless the null allows a constant effect.
+    Returns the contrasts of each covariate's shapes.
     """
     covariates, builder, pairs = regions.covariates, regions.builder, range(len(regions.cells.pairs))
 
@@ -140,13 +162,23 @@ def add_varying_effects(regions: Regions, width: int, constant: np.ndarray | Non
 
     def scan(kind: str, groups: list[np.ndarray]) -> None:
         rivals = sum(len(rows) for rows in groups)
-        for rows in groups:
-            builder.each(rows, PRIOR[kind] / len(groups) / max(len(rows), 1), signal(1, rivals))
+        if rivals:
+            rows = np.concatenate(groups)
+            priors = np.concatenate([np.full(len(group), 1 / max(len(group), 1)) for group in groups]) / len(
+                groups
+            )
+            if kind == "box" and regions.residuals is not None:
+                priors = 0.4 * priors + 0.6 * _follow_bumps(regions, rows, priors, signal(1, rivals))
+            builder.each(rows, PRIOR[kind] * priors, signal(1, rivals))
 
     shapes = [regions.shapes(index) for index in range(covariates.width)]
     for index, rows in enumerate(shapes):
         rivals = width if index < width else 1
-        slope, curve = (PRIOR["slope"], PRIOR["curve"]) if index < width else (PRIOR["baseline"] / 2,) * 2
+        slope, curve = (
+            (PRIOR["slope"], PRIOR["curve"])
+            if index < width
+            else (0.7 * PRIOR["baseline"], 0.3 * PRIOR["baseline"])
+        )
         add(rows, curve / rivals, spread(shape_profile(covariates, index), rivals))
         add(rows[:1], slope / rivals, spread(np.ones(len(rows[:1])), rivals))
     for kind, numeric in (("linear", 1), ("additive", _ADDITIVE_SHAPES)):
@@ -162,3 +194,4 @@ def add_varying_effects(regions: Regions, width: int, constant: np.ndarray | Non
     for pair in pairs:
         rows = regions.surface(pair)
         add(rows, PRIOR["surface"] / len(pairs), spread(np.ones(len(rows)), len(pairs)))
+    return shapes

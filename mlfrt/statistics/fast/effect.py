@@ -4,13 +4,23 @@ import numpy as np
 
 from mlfrt.statistics.base import Problem, Scorer
 from mlfrt.statistics.baseline import fit_baseline
-from mlfrt.statistics.covariates import BINS, Covariates
-from mlfrt.statistics.fast.candidates import PRIOR, Regions, add_varying_effects, signal
+from mlfrt.statistics.covariates import Covariates
+from mlfrt.statistics.fast.candidates import (
+    PRIOR,
+    Regions,
+    add_varying_effects,
+    main_shapes,
+    shape_correlations,
+    shape_totals,
+    signal,
+)
 from mlfrt.statistics.fast.cells import MOST_PAIRED, Cells
 from mlfrt.statistics.fast.mixture import MixtureBuilder
 from mlfrt.statistics.fast.totals import Contrasts
 from mlfrt.statistics.folds import centre
 from mlfrt.statistics.kernels import weighted_totals
+
+_CLEAR = 25.0  # chi-squared beyond its degrees of freedom
 
 
 class ConstantScorer(Scorer):
@@ -45,14 +55,15 @@ class EffectScorer(Scorer):
         self._constant = ConstantScorer(problem, np.array([residuals, centre(clipped, problem.blocks)]))
 
         covariates = problem.covariates.joined(baseline=baseline)
-        self._cells = Cells(covariates, _most_predictive(problem.covariates, problem.outcome))
+        strengths, bumps = _main_effects(problem.covariates, problem.outcome)
+        self._cells = Cells(covariates, sorted(np.argsort(strengths)[-MOST_PAIRED:].tolist()))
         self._masses = self._cells.sums(problem.regressor_variance)
         builder = MixtureBuilder(self._cells.count)
         constants = builder.reserve(2)
         builder.each(constants, np.array([PRIOR["constant"], PRIOR["robust constant"]]), signal(1))
         # Regions are sized as if the regressor were an arm, whatever its units.
         unit = 1.0 if problem.regressor_is_arm else 4 * problem.regressor_variance.mean()
-        regions = Regions(covariates, self._cells, builder, self._masses / unit, centred=False)
+        regions = Regions(covariates, self._cells, builder, self._masses / unit, False, bumps)
         add_varying_effects(regions, problem.covariates.width, constants[:1])
         builder.end_output()
         self._mixture = builder.build()
@@ -87,13 +98,20 @@ class EffectScorer(Scorer):
         return float(max(best * per_unit, constant + np.concatenate([*slopes, [0]]).max() * per_unit))
 
 
-def _most_predictive(covariates: Covariates, outcome: np.ndarray) -> list[int]:
-    """The covariates whose pairs are searched."""
-    if covariates.width <= MOST_PAIRED:
-        return list(range(covariates.width))
-    centred = outcome - outcome.mean()
-    explained = [
-        np.square(shapes @ np.bincount(bins, centred, BINS)).sum() - len(shapes) * (centred @ centred)
-        for shapes, bins in zip(covariates.shapes, covariates.bins, strict=True)
-    ]
-    return sorted(np.argsort(explained)[-MOST_PAIRED:].tolist())
+def _main_effects(covariates: Covariates, outcome: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """
+    How strongly each covariate predicts the outcome, and the outcome less only the clear main effects.
+    M0 would also smooth away the faint ones that an effect in one region leaves behind.
+    """
+    counts, size = main_shapes(covariates, covariates.width, numeric=7), len(outcome)
+    owners, outcome = np.repeat(np.arange(covariates.width), counts), outcome - outcome.mean()
+    gram = size * (shape_correlations(covariates, counts) + 0.01 * np.eye(len(owners))) + np.eye(len(owners))
+    totals = shape_totals(covariates, counts, outcome)
+    slopes = np.linalg.solve(gram, totals)
+    noise = max(outcome @ outcome - slopes @ totals, 0.01 * (outcome @ outcome), 1e-300) / size
+    strengths = np.bincount(owners, size * slopes**2 / noise, covariates.width) - counts
+    for index in np.flatnonzero(strengths > _CLEAR):
+        outcome -= (slopes[owners == index] @ covariates.shapes[index][: counts[index]])[
+            covariates.bins[index]
+        ]
+    return strengths, outcome / np.sqrt(noise)

@@ -39,9 +39,10 @@ class Mixture:
         factors += self.offsets[:, None]
         scores = np.empty((t.shape[1], len(self.outputs)))
         for output, rows in enumerate(self.outputs):
-            largest = factors[rows].max(axis=0)
+            relative, largest = factors[rows], factors[rows].max(axis=0)
+            relative -= largest
             # The floor keeps exp clear of denormal numbers, which are very slow.
-            relative = np.exp(np.maximum(factors[rows] - largest, -60))
+            np.exp(np.maximum(relative, -60, out=relative), out=relative)
             scores[:, output] = largest + np.log(relative.sum(axis=0, dtype=float))
         return scores
 
@@ -91,9 +92,12 @@ class MixtureBuilder:
             self.each(self.reserve(1), 1.0, 0.0)
         self._outputs.append(slice(start, self._n_candidates))
 
+    def contrast_matrix(self) -> sparse.csr_array:
+        return _assemble(self._contrasts, (self._n_contrasts, self._n_cells))
+
     def build(self) -> Mixture:
         return Mixture(
-            _assemble(self._contrasts, (self._n_contrasts, self._n_cells)),
+            self.contrast_matrix(),
             self._rotations,
             _assemble(self._shrinkages, (self._n_candidates, self._n_contrasts)),
             np.concatenate(self._offsets).astype(np.float32),

@@ -1,43 +1,65 @@
 """Evidence that the effect varies: the heterogeneity statistic, for every tau0 from one pass."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numba import njit
 
 from mlfrt.statistics.additive import smoother_residuals
 from mlfrt.statistics.base import Problem, Scorer, ShiftScorer
-from mlfrt.statistics.fast.candidates import Regions, add_varying_effects
+from mlfrt.statistics.covariates import Covariates
+from mlfrt.statistics.fast.candidates import (
+    PRIOR,
+    Regions,
+    add_varying_effects,
+    main_shapes,
+    shape_correlations,
+    shape_totals,
+    signal,
+)
 from mlfrt.statistics.fast.cells import MOST_PAIRED, Cells
-from mlfrt.statistics.fast.mixture import Mixture, MixtureBuilder, standardize
+from mlfrt.statistics.fast.mixture import Mixture, MixtureBuilder
 from mlfrt.statistics.folds import centre
 
-Totals = tuple[list[np.ndarray], list[np.ndarray]]  # by cell: linear in tau0, and their variances, quadratic
+
+@dataclass(frozen=True)
+class _Polynomials:
+    """Totals (linear) and their variances (quadratic) as functions of the shift. Rows by draws."""
+
+    totals: list[np.ndarray]
+    variances: list[np.ndarray]
+
+    def at(self, shift: float, rows: slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
+        a, b, aa, ab, bb = (part[rows].astype(float) for part in (*self.totals, *self.variances))
+        return a - shift * b, aa - 2 * shift * ab + shift**2 * bb
 
 
 class VariationScorer(ShiftScorer):
     """
     The baseline is a fixed linear smoother and the cells come from the covariates alone. So the residual
-    of Y - tau0 Z is exactly a - (tau0 - pivot) b, and totals of a and b serve every tau0.
+    of Y - tau0 Z is exactly a - shift * b, and the totals of a and b serve every tau0.
     """
 
     def __init__(self, problem: Problem, observed: np.ndarray) -> None:
         covariates, chances = problem.covariates, problem.regressor_mean
-        fitted = smoother_residuals(np.array([problem.outcome, observed], float), covariates, problem.seed)
+        targets = np.array([problem.outcome, observed], float)
+        fitted = smoother_residuals(targets, covariates, problem.seed)
         of_outcome, of_arm = (centre(residuals, problem.blocks) for residuals in fitted)
         # The pivot and the scale only keep float32 accurate: both cancel out of every score.
         self._pivot = float(of_outcome @ of_arm / max(of_arm @ of_arm, 1e-12))
         first = of_outcome - self._pivot * of_arm
-        self.scale = max(float(first.std()), 1e-6 * float(problem.outcome.std())) or 1.0
-        first /= self.scale
-        self._weights = np.array([first, of_arm], np.float32)
-        self._centres = chances.astype(np.float32)
+        self._scale = max(float(first.std()), 1e-6 * float(problem.outcome.std())) or 1.0
+        first /= self._scale
+        self._weights, self._centres = np.array([first, of_arm], np.float32), chances.astype(np.float32)
 
-        self.cells = Cells(covariates, range(min(covariates.width, MOST_PAIRED)))
-        self.masses = self.cells.sums(problem.regressor_variance)
-        builder = MixtureBuilder(self.cells.count)
-        add_varying_effects(
-            Regions(covariates, self.cells, builder, self.masses, True), covariates.width, None
-        )
+        self._cells = Cells(covariates, range(min(covariates.width, MOST_PAIRED)))
+        self._masses = self._cells.sums(problem.regressor_variance)
+        builder = MixtureBuilder(self._cells.count)
+        regions = Regions(covariates, self._cells, builder, self._masses, centred=True)
+        shapes = add_varying_effects(regions, covariates.width, None)
+        # Where the arms' variances differ, the noise in a fitted baseline would pass for such an effect.
+        self._baseline = None if problem.lumpy else _Baseline(covariates, targets, shapes, builder)
         builder.end_output()
         self._mixture = builder.build()
         self._squared = self._mixture.contrasts.power(2)
@@ -45,65 +67,118 @@ class VariationScorer(ShiftScorer):
         # A contrast's variance is estimated anew in each draw, from (z - pi)^2 = pi (1 - pi) +
         # (1 - 2 pi)(z - pi). With even odds the second part vanishes, and three passes are saved.
         products = np.array([first**2, first * of_arm, of_arm**2])
-        self._expected = [self.cells.sums(problem.regressor_variance * row)[:, None] for row in products]
+        variances = problem.regressor_variance
+        self._expected = [self._cells.sums(variances * row)[:, None].astype(np.float32) for row in products]
         uneven = np.abs(1 - 2 * chances).max() > 0.05
         self._lopsided = (products * (1 - 2 * chances)).astype(np.float32) if uneven else None
-        self._pilot = [self.totals(batch) for batch in problem.pilot()] if problem.pilot else []
-        self.size = len(observed)
-
-    def totals(self, regressors: np.ndarray) -> Totals:
-        variances = [expected.astype(np.float32) for expected in self._expected]
-        if self._lopsided is not None:
-            changes = [self.cells.totals(row, self._centres, regressors) for row in self._lopsided]
-            variances = [expected + change for expected, change in zip(variances, changes, strict=True)]
-        return [self.cells.totals(row, self._centres, regressors) for row in self._weights], variances
-
-    def contrasts(self, totals: Totals) -> Totals:
-        return [self._mixture.contrasts @ part for part in totals[0]], [
-            self._squared @ part for part in totals[1]
-        ]
-
-    def shifted(self, totals: Totals, effect: float) -> tuple[np.ndarray, np.ndarray]:
-        (a, b), (aa, ab, bb) = totals
-        shift = np.float32((effect - self._pivot) / self.scale)
-        return a - shift * b, aa - 2 * shift * ab + shift**2 * bb
+        self._constant_share = float(variances @ (1 - 3 * variances) / variances.sum() ** 2)
+        self._pilot = [self._by_cell(batch) for batch in problem.pilot()] if problem.pilot else []
 
     def at(self, effects: Sequence[float]) -> Scorer:
-        pilot = [self.contrasts(totals) for totals in self._pilot]
-        mixtures = [
-            self._mixture.calibrated(standardize(*self.shifted(batch, effect)) for batch in pilot)
-            if pilot
-            else self._mixture
-            for effect in effects
+        pilot = [(cells, self._by_contrast(cells)) for cells in self._pilot]
+        mixtures = []
+        for effect in effects:
+            mixture = self._mixture if self._baseline is None else self._baseline.aimed(self._mixture, effect)
+            if pilot:
+                mixture = mixture.calibrated(self._standardized(*batch, effect) for batch in pilot)
+            mixtures.append(mixture)
+        return _AtEffects(self, dict(zip(effects, mixtures, strict=True)))
+
+    def scores(self, regressors: np.ndarray, mixtures: dict[float, Mixture]) -> np.ndarray:
+        cells = self._by_cell(regressors)
+        contrasts = self._by_contrast(cells)
+        return np.hstack(
+            [m.evidence(self._standardized(cells, contrasts, effect)) for effect, m in mixtures.items()]
+        )
+
+    def gains(self, regressors: np.ndarray, effects: Sequence[float]) -> np.ndarray:
+        """The best leave-one-out gain of an effect for each cell of a partition, over one effect for all."""
+        masses, cells, gains = np.maximum(self._masses, 1e-12), self._by_cell(regressors), []
+        whole, partitions = self._cells.singles[0], self._cells.singles + self._cells.doubles
+        for effect in effects:
+            totals, variances = (part[:, 0] for part in cells.at(self._shift(effect)))
+            excess = (totals**2 - 2 * variances) / masses
+            constant = (totals[whole].sum() ** 2 - 2 * variances[whole].sum()) / masses[whole].sum()
+            gains.append(max(excess[partition].sum() for partition in partitions) - constant)
+        return np.array(gains) * self._scale**2 / len(regressors)
+
+    def _shift(self, effect: float) -> float:
+        return (effect - self._pivot) / self._scale
+
+    def _by_cell(self, regressors: np.ndarray) -> _Polynomials:
+        variances = self._expected
+        if self._lopsided is not None:
+            changes = [self._cells.totals(row, self._centres, regressors) for row in self._lopsided]
+            variances = [expected + change for expected, change in zip(variances, changes, strict=True)]
+        return _Polynomials(
+            [self._cells.totals(row, self._centres, regressors) for row in self._weights], variances
+        )
+
+    def _by_contrast(self, cells: _Polynomials) -> _Polynomials:
+        totals = [self._mixture.contrasts @ part for part in cells.totals]
+        variances = [
+            np.broadcast_to(self._squared @ part, totals[0].shape).copy() for part in cells.variances
         ]
-        return _AtEffects(self, effects, mixtures)
+        return _Polynomials(totals, variances)
+
+    def _standardized(self, cells: _Polynomials, contrasts: _Polynomials, effect: float) -> np.ndarray:
+        shift = self._shift(effect)
+        # M0 is Y ~ Z + X, so the variance that a constant effect explains in this draw is not noise.
+        total, variance = (part.sum(axis=0) for part in cells.at(shift, self._cells.singles[0]))
+        left = np.maximum(1 - self._constant_share * total**2 / np.maximum(variance, 1e-12), 0.1)
+        return _standardize(
+            *contrasts.totals, *contrasts.variances, np.float32(shift), left.astype(np.float32)
+        )
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def _standardize(
+    a: np.ndarray,
+    b: np.ndarray,
+    aa: np.ndarray,
+    ab: np.ndarray,
+    bb: np.ndarray,
+    shift: np.float32,
+    left: np.ndarray,
+) -> np.ndarray:
+    t = np.empty_like(a)
+    for row in range(a.shape[0]):
+        for lane in range(a.shape[1]):
+            variance = (
+                aa[row, lane] + shift * (shift * bb[row, lane] - ab[row, lane] - ab[row, lane])
+            ) * left[lane]
+            t[row, lane] = (a[row, lane] - shift * b[row, lane]) / np.sqrt(max(variance, np.float32(1e-6)))
+    return t
+
+
+class _Baseline:
+    """The candidate that the effect grows with the predicted outcome: a ridge fit of Y - tau0 Z on the shapes."""
+
+    def __init__(
+        self, covariates: Covariates, targets: np.ndarray, shapes: list[np.ndarray], builder: MixtureBuilder
+    ) -> None:
+        counts, size = main_shapes(covariates, covariates.width, numeric=3), targets.shape[1]
+        self._read = np.concatenate([rows[:count] for rows, count in zip(shapes, counts, strict=True)])
+        self._made = builder.reserve(1)
+        builder.each(self._made, 2 * PRIOR["baseline"], signal(1))
+        self._correlations = shape_correlations(covariates, counts)
+        moments = np.column_stack([shape_totals(covariates, counts, target) for target in targets])
+        penalties = np.concatenate([np.where(np.arange(count) == 0, 10.0, 100.0) for count in counts])
+        self._slopes = np.linalg.solve(size * self._correlations + np.diag(penalties), moments)
+
+    def aimed(self, mixture: Mixture, effect: float) -> Mixture:
+        slopes = self._slopes @ [1, -effect]
+        direction = slopes / (np.sqrt(slopes @ self._correlations @ slopes) or 1.0)
+        rotation = (self._made, self._read, direction[None].astype(np.float32))
+        return replace(mixture, rotations=[*mixture.rotations, rotation])
 
 
 class _AtEffects(Scorer):
-    tolerance = 1e-4  # cells are totalled in float32
-
-    def __init__(self, source: VariationScorer, effects: Sequence[float], mixtures: list[Mixture]) -> None:
-        self._source, self._effects, self._mixtures = source, effects, mixtures
+    def __init__(self, source: VariationScorer, mixtures: dict[float, Mixture]) -> None:
+        self._source, self._mixtures = source, mixtures
 
     def score(self, regressors: np.ndarray) -> np.ndarray:
-        contrasts = self._source.contrasts(self._source.totals(regressors))
-        return np.hstack(
-            [
-                mixture.evidence(standardize(*self._source.shifted(contrasts, effect)))
-                for effect, mixture in zip(self._effects, self._mixtures, strict=True)
-            ]
-        )
+        return self._source.scores(regressors, self._mixtures)
 
     def cv_gain(self, regressors: np.ndarray, score: float | np.ndarray) -> np.ndarray:
-        """The best leave-one-out gain of an effect for each cell of a partition over one effect for all."""
-        source, gains = self._source, []
-        masses, by_cell = np.maximum(source.masses, 1e-12), source.totals(regressors)
-        for effect in self._effects:
-            totals, variances = (part[:, 0].astype(float) for part in source.shifted(by_cell, effect))
-            excess = (totals**2 - 2 * variances) / masses
-            whole = source.cells.singles[0]
-            constant = (totals[whole].sum() ** 2 - 2 * variances[whole].sum()) / masses[whole].sum()
-            gains.append(
-                max(excess[cells].sum() for cells in source.cells.singles + source.cells.doubles) - constant
-            )
-        return np.array(gains) * source.scale**2 / source.size
+        return self._source.gains(regressors, list(self._mixtures))

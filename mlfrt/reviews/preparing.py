@@ -1,0 +1,37 @@
+"""The prepare step, and preparing tests so that an impossible one becomes a note."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any
+
+from mlfrt.errors import UntestableError
+from mlfrt.findings import Note
+from mlfrt.hypotheses.comparison import Comparison
+from mlfrt.hypotheses.job import Mapper, Preparation
+from mlfrt.reviews.plan import Plan
+
+
+def prepare_comparisons(plan: Plan, mapper: Mapper) -> list[Comparison]:
+    return mapper.prepare(
+        [
+            Preparation(f"units of {arm!r} and the control", partial(plan.compare, arm))
+            for arm in plan.units.arms
+        ]
+    )
+
+
+def attempt(label: str, build: Callable[..., Any], *arguments: Any, **keywords: Any) -> Preparation:
+    def run() -> Any:
+        try:
+            return build(*arguments, **keywords)
+        except UntestableError as reason:
+            return Note("not_tested", label.partition(" ")[0], f"No {label}: {reason}")
+
+    return Preparation(label, run)
+
+
+def split_notes(prepared: Iterable[Any]) -> tuple[list[Any], list[Note]]:
+    items: Sequence[Any] = list(prepared)
+    return [item for item in items if not isinstance(item, Note)], [
+        item for item in items if isinstance(item, Note)
+    ]

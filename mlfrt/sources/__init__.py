@@ -1,0 +1,1 @@
+"""Tables as they are stored, read without interpreting their values."""

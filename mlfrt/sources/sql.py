@@ -1,0 +1,64 @@
+"""A query on any database that SQLAlchemy knows. The address stays in its environment variable."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mlfrt.errors import InputError, UnavailableError, require_extra
+from mlfrt.sources.raw import RawTable, Wanted, numbered
+
+
+def read_query(query: str, variable: str, wanted: Wanted) -> RawTable:
+    require_extra("sqlalchemy", "sql", "A query")
+    import sqlalchemy
+    from sqlalchemy import exc
+
+    if not os.environ.get(variable):
+        raise InputError(
+            f"The environment variable {variable} is not set. Set it to the database's SQLAlchemy URL."
+        )
+    try:
+        url = sqlalchemy.make_url(os.environ[variable])
+        engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
+    except ImportError as error:
+        raise InputError(
+            f"The database driver {error.name} is missing. Install it; mlfrt's [sql] extra has PostgreSQL's."
+        ) from None
+    except (exc.ArgumentError, ValueError):
+        raise InputError(
+            f"{variable} does not hold a SQLAlchemy URL such as postgresql://host/database."
+        ) from None
+    if url.get_backend_name() == "sqlite" and not url.query and not Path(url.database or "").is_file():
+        raise InputError(f"The SQLite file that {variable} names does not exist. Check the path.")
+
+    def reason(error: Exception) -> str:
+        text = str(getattr(error, "orig", None) or type(error).__name__).strip().partition("\n")[0]
+        for secret in filter(None, (url.password, url.username, *url.query.values())):
+            text = text.replace(str(secret), "***")
+        return text
+
+    # No exception is chained: a driver's own may quote the address.
+    try:
+        connection = engine.connect()
+    except exc.SQLAlchemyError as error:
+        raise UnavailableError(f"The database in {variable} cannot be reached: {reason(error)}") from None
+    with connection:  # closing rolls back: nothing is ever committed
+        try:
+            result = connection.execution_options(no_parameters=True).exec_driver_sql(query)
+            names, rows = list(result.keys()), result.fetchall()
+        except exc.SQLAlchemyError as error:
+            if getattr(error, "connection_invalidated", False) or "locked" in reason(error):
+                raise UnavailableError(f"The database in {variable} failed: {reason(error)}") from None
+            raise InputError(f"It failed: {reason(error)}. Correct the query.") from None
+    frame = pd.DataFrame({place: _column([row[place] for row in rows]) for place in range(len(names))})
+    return numbered(frame.set_axis(names, axis=1), wanted)
+
+
+def _column(values: list[Any]) -> pd.Series:
+    column = pd.Series(values, dtype=object)
+    # Whole numbers with gaps would turn into floats, and long ids lose digits.
+    return (
+        column if column.hasnans and pd.api.types.infer_dtype(column) == "integer" else column.infer_objects()
+    )

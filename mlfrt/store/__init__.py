@@ -1,0 +1,1 @@
+"""Reviews as Parquet tables, in a folder or in object storage."""
