@@ -42,9 +42,7 @@ def _replicate(cell: Cell, start: int, stop: int, fresh: bool) -> list[bool | No
     if fresh or not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         events = [cell.run(cell.seed(replication)) for replication in range(start, stop)]
-        path.with_suffix(".part").write_text(
-            json.dumps([None if event is None else bool(event) for event in events])
-        )
+        path.with_suffix(".part").write_text(json.dumps([None if event is None else bool(event) for event in events]))
         path.with_suffix(".part").replace(path)
     return json.loads(path.read_text())
 
@@ -56,9 +54,7 @@ def run_cells(cells: Sequence[Cell], *, quick: bool, workers: int, fresh: bool) 
         for cell in cells:
             total = _QUICK_REPLICATIONS if quick else cell.replications
             starts = range(0, total, _SAVED_TOGETHER)
-            parts = [
-                pool.submit(_replicate, cell, at, min(at + _SAVED_TOGETHER, total), fresh) for at in starts
-            ]
+            parts = [pool.submit(_replicate, cell, at, min(at + _SAVED_TOGETHER, total), fresh) for at in starts]
             events = [event for part in parts for event in part.result() if event is not None]
             if not events:
                 continue

@@ -70,10 +70,7 @@ def _split_rejects(source: tuple[str, str, str], outcome: str, covariates: list[
     data = _controls(*source)
     data = data.assign(z=np.random.default_rng(seed).integers(2, size=len(data)))
     settings: dict[str, Any] = {"design": mlfrt.Bernoulli(0.5), "n_draws": 59, "seed": seed, "workers": 1}
-    return (
-        mlfrt.global_test(data, outcome=outcome, treatment="z", covariates=covariates, **settings).pvalue
-        <= ALPHA
-    )
+    return mlfrt.global_test(data, outcome=outcome, treatment="z", covariates=covariates, **settings).pvalue <= ALPHA
 
 
 def _review_rejects(seed: int) -> bool:
@@ -96,9 +93,7 @@ def _review_rejects(seed: int) -> bool:
             "treatment": {"column": "arm", "control": "0"},
             "outcomes": ["y", "bought"],
         }
-        review = mlfrt.review(
-            settings, covariates=["x"], tests=["global", "heterogeneity"], seed=seed, workers=1
-        )
+        review = mlfrt.review(settings, covariates=["x"], tests=["global", "heterogeneity"], seed=seed, workers=1)
     return bool((review.results["pvalue_adjusted"] <= ALPHA).any())
 
 
@@ -112,9 +107,7 @@ def _interval_misses(kind: str, setup: Setup, seed: int) -> bool | None:
         "design": design,
     }
     if kind == "exact interval":
-        lower, upper = mlfrt.constant_effect_interval(
-            data, outcome="y", n_draws=199, seed=seed, workers=1, **settings
-        )
+        lower, upper = mlfrt.constant_effect_interval(data, outcome="y", n_draws=199, seed=seed, workers=1, **settings)
         return not lower <= truth <= upper
     with single_threaded():
         comparison, _ = compare(data, options=Options(seed=seed), **settings)
@@ -168,11 +161,7 @@ def cells() -> Iterator[Cell]:
             "newbie",
             "channel",
         ]
-        yield cell(
-            "A/A split", "Hillstrom controls, spend", partial(_split_rejects, hillstrom, "spend", covariates)
-        )
+        yield cell("A/A split", "Hillstrom controls, spend", partial(_split_rejects, hillstrom, "spend", covariates))
         for outcome in ("retention_7", "sum_gamerounds"):
-            yield cell(
-                "A/A split", f"Cookie Cats controls, {outcome}", partial(_split_rejects, cats, outcome, [])
-            )
+            yield cell("A/A split", f"Cookie Cats controls, {outcome}", partial(_split_rejects, cats, outcome, []))
     yield cell("whole review", "8 outcome tests, Holm", _review_rejects)

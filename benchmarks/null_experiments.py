@@ -24,9 +24,7 @@ class Setup:
         return 2_000 if self.outcome in ("rare 0/1", "zero-inflated") else 400
 
     def __str__(self) -> str:
-        return f"{self.design}, {self.outcome}, {self.treated:.0%} treated" + (
-            ", sorted" if self.sorted_by_arm else ""
-        )
+        return f"{self.design}, {self.outcome}, {self.treated:.0%} treated" + (", sorted" if self.sorted_by_arm else "")
 
 
 def _quota(rng: np.random.Generator, groups: np.ndarray, share: float) -> np.ndarray:
@@ -82,9 +80,7 @@ def simulate(setup: Setup, seed: int, *, effect: bool) -> tuple[pd.DataFrame, An
     """
     rng, n = np.random.default_rng(seed), setup.size
     cluster = np.sort(np.append(np.arange(40), rng.choice(40, n - 40, p=rng.dirichlet(np.full(40, 3)))))
-    data = pd.DataFrame(
-        {"id": np.arange(n), "cluster": cluster, "block": cluster % 4, "pair": np.arange(n) // 2}
-    )
+    data = pd.DataFrame({"id": np.arange(n), "cluster": cluster, "block": cluster % 4, "pair": np.arange(n) // 2})
     data["x1"], data["x2"] = rng.normal(size=n), rng.exponential(size=n)
     data["region"] = pd.Categorical(rng.choice(list("abcd"), n, p=[0.5, 0.3, 0.15, 0.05]))
     data["chance"] = setup.treated * (0.4 + 1.2 * expit(2 * data["x1"]))

@@ -83,9 +83,7 @@ def cells() -> Iterator[Cell]:
             [FOREST, "linear", "variance_ratio", "shifted_ks"],
         )
         if tau < 1:
-            yield from _cells(
-                "heterogeneous effects, global test", setup, process, "global", [FOREST, *plain]
-            )
+            yield from _cells("heterogeneous effects, global test", setup, process, "global", [FOREST, *plain])
     for label, shape, taus in (("A", "constant", (0.3, 0.6)), ("B", "nonlinear", (0.4, 1))):
         for tau in taus:
             process = partial(simulate.clustered_spillover, tau, shape=shape)

@@ -103,9 +103,7 @@ def heterogeneity_test(
         outcome=outcome,
     )
     values, draws = outcome_of(comparison, outcome), _draws(comparison, comparison, conditioning, workers)
-    return _run(
-        lambda: Heterogeneity(comparison, values, outcome, chosen, draws, gamma=gamma, grid=grid), workers
-    )
+    return _run(lambda: Heterogeneity(comparison, values, outcome, chosen, draws, gamma=gamma, grid=grid), workers)
 
 
 def spillover_test(
@@ -233,9 +231,7 @@ def constant_effect_interval(
         outcome=outcome,
     )
     values = outcome_of(comparison, outcome)
-    return _run(
-        lambda: ConstantEffectInterval(comparison, values, outcome, comparison.draws(), alpha), workers
-    )
+    return _run(lambda: ConstantEffectInterval(comparison, values, outcome, comparison.draws(), alpha), workers)
 
 
 def _statistic_for(test: str, statistic: Any) -> Statistic:
@@ -248,9 +244,7 @@ def _statistic_for(test: str, statistic: Any) -> Statistic:
     return chosen
 
 
-def _draws(
-    comparison: Comparison, source: Comparison | FocalDesign, rule: Rule | None, workers: int | None
-) -> Draws:
+def _draws(comparison: Comparison, source: Comparison | FocalDesign, rule: Rule | None, workers: int | None) -> Draws:
     if rule is None:
         return source.draws()
     if rule not in ("balance_cell", "paper"):
@@ -259,9 +253,7 @@ def _draws(
         pilot = CellPilot(comparison, alpha=0.05)
     cells = _run(lambda: pilot, workers)
     return _run(
-        lambda: CellSearch(
-            pilot, cells, source.randomizer, rule=rule, budget=DEFAULT_BUDGET, purpose="balanced"
-        ),
+        lambda: CellSearch(pilot, cells, source.randomizer, rule=rule, budget=DEFAULT_BUDGET, purpose="balanced"),
         workers,
     )
 

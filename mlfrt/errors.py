@@ -38,6 +38,4 @@ def concerning(place: str) -> Iterator[None]:
 
 def require_extra(module: str, extra: str, purpose: str) -> None:
     if find_spec(module) is None:
-        raise InputError(
-            f"{purpose} needs the optional package {module}. Install mlfrt with its [{extra}] extra."
-        )
+        raise InputError(f"{purpose} needs the optional package {module}. Install mlfrt with its [{extra}] extra.")

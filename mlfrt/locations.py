@@ -10,6 +10,8 @@ from mlfrt.errors import InputError, require_extra
 if TYPE_CHECKING:
     from fsspec import AbstractFileSystem
 
+DEFAULT_STORE = "mlfrt-store"
+
 _SECRET = re.compile(
     r"://[^/]*:[^/]*@|https?://[^/]*@|[?&][^=&]*(sig|token|key|secret|password|credential)[^=&]*=", re.I
 )

@@ -25,9 +25,7 @@ class Support:
         return np.ascontiguousarray(self.table[:, columns][self.rows])
 
 
-def combine_independent(
-    fixed: np.ndarray, parts: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray]]
-) -> Support:
+def combine_independent(fixed: np.ndarray, parts: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> Support:
     """The support when each part (units, their patterns, the patterns' weights) is drawn on its own."""
     sizes = [len(weights) for _, _, weights in parts]
     total = int(np.prod(sizes, dtype=np.int64))

@@ -23,9 +23,7 @@ class Bernoulli(Design):
     cluster: str | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.probability, str) and not (
-            np.ndim(self.probability) == 0 and 0 < self.probability < 1
-        ):
+        if not isinstance(self.probability, str) and not (np.ndim(self.probability) == 0 and 0 < self.probability < 1):
             raise InputError(
                 f"probability must be a number between 0 and 1 or a column's name, not {self.probability!r}."
             )
@@ -62,9 +60,7 @@ class Bernoulli(Design):
 
     def describe(self) -> str:
         assigned = "unit" if self.cluster is None else f"cluster ({self.cluster})"
-        chance = (
-            f"from {self.probability}" if isinstance(self.probability, str) else f"{self.probability:.4g}"
-        )
+        chance = f"from {self.probability}" if isinstance(self.probability, str) else f"{self.probability:.4g}"
         return f"An independent coin for each {assigned}, with probability {chance}"
 
 

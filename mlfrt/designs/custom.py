@@ -64,9 +64,7 @@ def as_design(design: Any) -> Design:
         return Complete()
     if isinstance(design, Design):
         return design
-    if isinstance(design, np.ndarray | pd.DataFrame | list) or (
-        callable(design) and not isinstance(design, type)
-    ):
+    if isinstance(design, np.ndarray | pd.DataFrame | list) or (callable(design) and not isinstance(design, type)):
         return Custom(design if callable(design) else np.asarray(design))
     raise InputError(
         f"design must be Complete(), Bernoulli(...), TwoStage(...), a sampler or a matrix, not {design!r}."
@@ -96,9 +94,7 @@ class Sampled(Randomizer):
         if self.probabilities.var() < 1.5 * common * (1 - common) / (_PROBABILITY_BATCHES * BATCH):
             self.probabilities = np.full(self._size, common)
         if not treated.any() or np.isin(self.probabilities, (0, 1)).all():
-            raise InputError(
-                "The design's sampler always returns the same assignment. It must use its `rng`."
-            )
+            raise InputError("The design's sampler always returns the same assignment. It must use its `rng`.")
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
         batch = np.empty((BATCH, self._size), np.uint8)

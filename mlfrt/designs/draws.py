@@ -65,9 +65,7 @@ class ListedDraws(Draws):
 
     def keeping(self, kept: np.ndarray, conditioning: str) -> "ListedDraws":
         mass = self.support.weights[kept].sum()
-        support = replace(
-            self.support, table=self.support.table[:, kept], weights=self.support.weights[kept] / mass
-        )
+        support = replace(self.support, table=self.support.table[:, kept], weights=self.support.weights[kept] / mass)
         return ListedDraws(support, self.observed, int(kept.sum()), conditioning, float(mass))
 
 

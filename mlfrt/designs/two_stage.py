@@ -36,9 +36,7 @@ class TwoStage(Design):
         if self.within not in ("complete", "bernoulli"):
             raise InputError(f"within must be 'complete' or 'bernoulli', not {self.within!r}.")
         if self.saturation is None and (self.saturations or self.within == "bernoulli"):
-            raise InputError(
-                "`saturations` and `within` need `saturation`, the column of cluster saturations."
-            )
+            raise InputError("`saturations` and `within` need `saturation`, the column of cluster saturations.")
 
     def bind(self, frame: pd.DataFrame, observed: np.ndarray) -> Randomizer:
         clusters = Clusters(frame, self.cluster)
@@ -57,11 +55,7 @@ class TwoStage(Design):
         impossible = np.isin(own, (0, 1)) & (treated != own * sizes) if coins else treated != own
         if impossible.any():
             first = impossible.argmax()
-            remedy = (
-                "Name the `saturation` column"
-                if self.saturation is None
-                else "Check `saturations` and `within`"
-            )
+            remedy = "Name the `saturation` column" if self.saturation is None else "Check `saturations` and `within`"
             raise InputError(
                 f"In {impossible.sum():,} clusters of {self.cluster!r} the two-stage design cannot give the "
                 f"number treated: {frame[self.cluster].iloc[(clusters.codes == first).argmax()]} has "
@@ -162,9 +156,7 @@ class Saturated(Randomizer):
             if self._coins:
                 part = Coins(np.where(self._held, self._held_arms, rules[self._codes])).support(limit)
             else:
-                part = quota_support(
-                    self._groups, self._group_codes, self._quotas(rules[:, None])[:, 0], limit
-                )
+                part = quota_support(self._groups, self._group_codes, self._quotas(rules[:, None])[:, 0], limit)
             if part is None:
                 return None
             limit -= len(part.weights)

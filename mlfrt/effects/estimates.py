@@ -26,9 +26,7 @@ def adjust(comparison: Comparison, outcome: np.ndarray, name: str) -> Adjusted:
     assigned = len(problem.outcome) if problem.clusters is None else len(np.unique(problem.clusters))
     if np.isfinite(plain.estimate) and assigned >= _FEWEST_TO_ADJUST:
         # Without the effect taken out first, a large one would be noise to the baseline.
-        baseline = fit_baseline(
-            replace(problem, outcome=problem.outcome - plain.estimate * rows(comparison.observed))
-        )
+        baseline = fit_baseline(replace(problem, outcome=problem.outcome - plain.estimate * rows(comparison.observed)))
         residuals[~np.isnan(outcome)] -= baseline - baseline.mean()
     return Adjusted(plain, residuals)
 
@@ -40,9 +38,7 @@ def smoothed_difference(comparison: Comparison, outcome: np.ndarray, name: str) 
     plain = difference(outcome, comparison.observed, comparison.randomizer)
     if problem.covariates.width == 0 or len(arms) < 40 * problem.covariates.width:
         return plain  # in-sample residuals of a small table would give too short an interval
-    of_outcome, of_arm = smoother_residuals(
-        np.array([problem.outcome, arms], float), problem.covariates, problem.seed
-    )
+    of_outcome, of_arm = smoother_residuals(np.array([problem.outcome, arms], float), problem.covariates, problem.seed)
     effect = of_outcome @ of_arm / max(of_arm @ of_arm, 1e-12)
     adjusted = outcome.copy()
     adjusted[~np.isnan(outcome)] = of_outcome + effect * (arms - of_arm)
@@ -79,9 +75,7 @@ def effect_row(comparison: Comparison, adjusted: Adjusted, alpha: float) -> dict
     return row
 
 
-def linearize_ratio(
-    numerator: np.ndarray, denominator: np.ndarray, groups: np.ndarray | None = None
-) -> np.ndarray:
+def linearize_ratio(numerator: np.ndarray, denominator: np.ndarray, groups: np.ndarray | None = None) -> np.ndarray:
     """
     A value for each unit whose mean is the ratio of totals, and whose variance is that ratio's by the delta
     method. Tests pool all units, which needs no arms; estimates pass the arms as `groups`.
@@ -90,7 +84,5 @@ def linearize_ratio(
     for members in [known] if groups is None else [known & (groups == 0), known & (groups == 1)]:
         if denominator[members].sum() > 0:
             ratio = numerator[members].sum() / denominator[members].sum()
-            values[members] = (
-                ratio + (numerator[members] - ratio * denominator[members]) / denominator[members].mean()
-            )
+            values[members] = ratio + (numerator[members] - ratio * denominator[members]) / denominator[members].mean()
     return values

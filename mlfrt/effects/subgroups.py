@@ -49,9 +49,7 @@ def find_subgroups(
     if not splits:
         return [], []
     names, total = comparison.covariates.names, sum(split.strength for split in splits)
-    drivers = [
-        {"covariate": names[split.covariate], "importance": split.strength / total} for split in splits
-    ]
+    drivers = [{"covariate": names[split.covariate], "importance": split.strength / total} for split in splits]
 
     leaves: list[list[tuple[int, np.ndarray]]] = []
     for side in (splits[0].side, ~splits[0].side):
@@ -84,9 +82,7 @@ def find_subgroups(
     return drivers, subgroups
 
 
-def _best_splits(
-    comparison: Comparison, units: np.ndarray, effects: np.ndarray, fewest: float
-) -> list[_Split]:
+def _best_splits(comparison: Comparison, units: np.ndarray, effects: np.ndarray, fewest: float) -> list[_Split]:
     """Each covariate's best cut, the strongest first."""
     covariates, splits, centred = comparison.covariates, [], effects - effects.mean()
     for index in range(covariates.width if centred.any() else 0):
@@ -96,9 +92,7 @@ def _best_splits(
         cuts = cuts[np.minimum(cuts @ counts, len(units) - cuts @ counts) >= fewest]
         if len(cuts):
             shares = cuts @ counts / len(units)
-            strengths = (cuts @ np.bincount(bins, centred, BINS)) ** 2 / (
-                shares * (1 - shares) * (centred @ centred)
-            )
+            strengths = (cuts @ np.bincount(bins, centred, BINS)) ** 2 / (shares * (1 - shares) * (centred @ centred))
             splits.append(_Split(index, cuts[strengths.argmax()] == 1, float(strengths.max())))
     # A covariate with many cuts has many chances, so it must win by more.
     return sorted(splits, key=lambda split: np.log(len(covariates.shapes[split.covariate])) - split.strength)

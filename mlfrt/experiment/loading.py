@@ -1,5 +1,6 @@
 """From a file, or the same keys in a mapping, to a checked experiment."""
 
+import re
 import shlex
 from collections.abc import Mapping
 from contextlib import suppress
@@ -13,7 +14,6 @@ from mlfrt.experiment.document import read_document
 from mlfrt.experiment.spec import Experiment, Source
 from mlfrt.locations import absolute
 
-SUFFIXES = (".yaml", ".yml")
 ExperimentSource = str | Path | Mapping[str, Any]
 
 _OVERRIDE_FLAGS = ("tests", "statistic", "draws", "seed")
@@ -86,13 +86,17 @@ def _flags(settings: Mapping[str, Any]) -> list[str]:
     return words
 
 
+def table_name(table: str) -> str:
+    """Without its folder and its endings, which may be two (.csv.gz)."""
+    name = table.rstrip("/").rpartition("/")[2]
+    return re.sub(r"(\.[A-Za-z]\w{1,6}){1,2}$", "", name).lstrip(".") or "experiment"
+
+
 def table_settings(table: str, flags: Mapping[str, Any]) -> dict[str, Any]:
     """The experiment that `mlfrt review TABLE` and its flags stand for."""
     design = {key: flags.get(key) for key in ("block", "cluster", "probability")}
     return {
-        "id": flags.get("id")
-        or table.rstrip("/").rpartition("/")[2].lstrip(".").partition(".")[0]
-        or "experiment",
+        "id": flags.get("id") or table_name(table),
         "data": absolute(table),
         "unit": flags.get("unit"),
         "treatment": {"column": flags.get("treatment"), "control": flags.get("control")},
@@ -122,10 +126,7 @@ def _table_command(experiment: Experiment) -> str:
     options = {key: settings[key] for key in _OVERRIDE_FLAGS if key in settings}
     with suppress(InputError):
         table = experiment.data.path or ""
-        if (
-            _validated(table_settings(table, flags) | options, Path.cwd()).model_dump()
-            == experiment.model_dump()
-        ):
+        if _validated(table_settings(table, flags) | options, Path.cwd()).model_dump() == experiment.model_dump():
             given = {key: value for key, value in flags.items() if value is not None}
             return shlex.join(["mlfrt", "review", table, *_flags(given | options)])
     return f"mlfrt.review({settings!r})"

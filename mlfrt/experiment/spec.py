@@ -68,14 +68,10 @@ class Source(Section):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if (self.path is None) == (self.query is None) or (self.query is None) != (
-            self.connection_env is None
-        ):
+        if (self.path is None) == (self.query is None) or (self.query is None) != (self.connection_env is None):
             raise ValueError("give a `path`, or a `query` with `connection_env`")
         if self.connection_env is not None and not re.fullmatch(r"\w+", self.connection_env):
-            raise ValueError(
-                "`connection_env` is the name of an environment variable, not the address itself"
-            )
+            raise ValueError("`connection_env` is the name of an environment variable, not the address itself")
         return self
 
     @property
@@ -258,9 +254,7 @@ class Experiment(Section):
         for names in (roles, [outcome.name for outcome in self.outcomes]):
             folded = [name.strip() for name in names]
             if repeated := [name for name in folded if folded.count(name) > 1]:
-                raise ValueError(
-                    f"{repeated[0]!r} is listed twice among the treatment, outcomes and covariates"
-                )
+                raise ValueError(f"{repeated[0]!r} is listed twice among the treatment, outcomes and covariates")
         if unlisted := set(self.categorical) - set(self.covariates):
             raise ValueError(f"{min(unlisted)!r} is in `categorical` but not in `covariates`")
         if self.unit is None and (self.duplicates != "error" or (self.network and self.network.edges)):

@@ -15,9 +15,7 @@ from mlfrt.statistics import Statistic
 from mlfrt.statistics.base import Scorer
 
 
-def balance_scorer(
-    comparison: Comparison, statistic: Statistic, draws: Draws, test: str
-) -> tuple[Scorer, Redrawing]:
+def balance_scorer(comparison: Comparison, statistic: Statistic, draws: Draws, test: str) -> tuple[Scorer, Redrawing]:
     if comparison.covariates.width == 0:
         raise UntestableError("There are no covariates to balance. List some.")
     problem, rows = comparison.problem(np.zeros(len(comparison.observed)), "balance")
@@ -45,9 +43,7 @@ class Balance:
         adjusted = westfall_young(scored, self._redrawing.draws.weights, tolerances)
         size, results = len(self._redrawing.draws.observed), {}
         for index, name in enumerate(self._names):
-            fields = self._redrawing.fields(
-                scored[:, index], gains[index], tolerances[index], n_units=size, variance=1
-            )
+            fields = self._redrawing.fields(scored[:, index], gains[index], tolerances[index], n_units=size, variance=1)
             results[name] = TestResult(
                 **fields | {"outcome": name},
                 pvalue_adjusted=float(adjusted[index]),

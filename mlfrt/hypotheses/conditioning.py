@@ -85,17 +85,13 @@ class CellSearch:
     ) -> None:
         options, observed = pilot.redrawing.options, pilot.redrawing.draws.observed
         self._plain = plan_draws(randomizer, observed, options.n_draws, options.seed)
-        candidates = (
-            replace(self._plain, count=budget) if isinstance(self._plain, RandomDraws) else self._plain
-        )
+        candidates = replace(self._plain, count=budget) if isinstance(self._plain, RandomDraws) else self._plain
         self._redrawing = replace(pilot.redrawing, test=f"search for {purpose} draws", draws=candidates)
         self.label, self._scorer, self._cells, self._rule = self._redrawing.label, pilot.scorer, cells, rule
         self._observed = self._redrawing.score(self._scorer, Chunk(0, 1))[1:]
         self._cell = int(cells.cells(self._observed)[0])
         state = "balanced" if self._cell == BALANCED else f"imbalanced in {pilot.names[self._cell]}"
-        self._description = (
-            f"balance cell: {state}" if rule == "balance_cell" else f"Step 2' (approximate): {state}"
-        )
+        self._description = f"balance cell: {state}" if rule == "balance_cell" else f"Step 2' (approximate): {state}"
         # The paper conditions only after a rejection.
         self._idle = rule == "paper" and self._cell == BALANCED
         self._size = options.chunk_size or BATCH * int(np.clip(2_000_000 // len(observed), 2, 64))
@@ -127,9 +123,7 @@ class CellSearch:
         return self._cells.cells(scored) == self._cell
 
     def _accepted(self, scores: Scores) -> np.ndarray:
-        numbers = [
-            chunk.start + np.flatnonzero(scores[chunk]) for chunk in sorted(scores, key=lambda c: c.start)
-        ]
+        numbers = [chunk.start + np.flatnonzero(scores[chunk]) for chunk in sorted(scores, key=lambda c: c.start)]
         return np.concatenate([np.empty(0, int), *numbers])[1:]  # number 0 is the observed assignment
 
     def conclude(self, scores: Scores) -> Draws:
@@ -138,15 +132,9 @@ class CellSearch:
         accepted, candidates = self._accepted(scores), self._redrawing.draws
         if isinstance(candidates, ListedDraws):
             if len(accepted) == 0:
-                raise InputError(
-                    "None of the design's draws is in the observed balance cell. Give more of them."
-                )
-            return candidates.keeping(
-                np.isin(np.arange(1, candidates.count + 1), accepted), self._description
-            )
+                raise InputError("None of the design's draws is in the observed balance cell. Give more of them.")
+            return candidates.keeping(np.isin(np.arange(1, candidates.count + 1), accepted), self._description)
         assert isinstance(candidates, RandomDraws)
         count = self._plain.count
         rate = count / accepted[count - 1]
-        return AcceptedDraws(
-            candidates, accepted[:count], candidates.observed, count, self._description, rate
-        )
+        return AcceptedDraws(candidates, accepted[:count], candidates.observed, count, self._description, rate)

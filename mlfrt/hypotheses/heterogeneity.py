@@ -39,18 +39,14 @@ class Heterogeneity:
             raise InputError(f"gamma must be between 0 and 1, not {gamma}.")
         problem, rows = comparison.problem(outcome, name)
         lumpy = _is_lumpy(problem.outcome)
-        self._redrawing = Redrawing(
-            "heterogeneity", name, comparison.arm, statistic, draws, rows, comparison.options
-        )
+        self._redrawing = Redrawing("heterogeneity", name, comparison.arm, statistic, draws, rows, comparison.options)
         self.label = self._redrawing.label
         self._scorers = statistic.prepare_shifted(replace(problem, lumpy=lumpy), rows(comparison.observed))
         self._one_pass = isinstance(statistic, Fast)
         if grid is None:
             self._gamma = DEFAULT_GAMMA if gamma is None else gamma
             ends = smoothed_difference(comparison, outcome, name).interval(self._gamma)
-            if not np.isfinite(
-                ends
-            ).all():  # too few units for an interval: try every effect that fits the data
+            if not np.isfinite(ends).all():  # too few units for an interval: try every effect that fits the data
                 ends = (-np.ptp(problem.outcome), np.ptp(problem.outcome))
             grid = np.linspace(*ends, 15 if self._one_pass else 7).tolist()
         else:
@@ -59,9 +55,7 @@ class Heterogeneity:
                 raise InputError(f"The grid of constant effects must hold finite numbers, not {grid!r}.")
         self._grid = tuple(sorted(set(map(float, grid))))
         self._size, self._variance = len(problem.outcome), float(problem.outcome.var(ddof=1))
-        self._notes = (
-            (_lumpy_note(name, statistic),) if lumpy and not isinstance(statistic, Fast | Refit) else ()
-        )
+        self._notes = (_lumpy_note(name, statistic),) if lumpy and not isinstance(statistic, Fast | Refit) else ()
         self._redrawing.announce_cost(self._scorers.seconds_per_draw * (len(self._grid) + 4))
 
     def _series(self, effects: tuple[float, ...]) -> list[list[Chunk]]:
@@ -110,12 +104,8 @@ class Heterogeneity:
             kind: min(1.0, max(fields[kind] for fields in finished.values()) + self._gamma)
             for kind in ("pvalue", "pvalue_randomized")
         }
-        curve = pd.DataFrame(
-            {"tau0": list(finished), "pvalue": [fields["pvalue"] for fields in finished.values()]}
-        )
-        return TestResult(
-            **finished[_peak(finished)] | largest, gamma=self._gamma, curve=curve, notes=self._notes
-        )
+        curve = pd.DataFrame({"tau0": list(finished), "pvalue": [fields["pvalue"] for fields in finished.values()]})
+        return TestResult(**finished[_peak(finished)] | largest, gamma=self._gamma, curve=curve, notes=self._notes)
 
 
 def _peak(finished: dict[float, dict[str, Any]]) -> float:

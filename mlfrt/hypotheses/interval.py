@@ -28,16 +28,12 @@ class ConstantEffectInterval:
     passes the observed value at one point, and the interval's ends are quantiles of those points.
     """
 
-    def __init__(
-        self, comparison: Comparison, outcome: np.ndarray, name: str, draws: Draws, alpha: float
-    ) -> None:
+    def __init__(self, comparison: Comparison, outcome: np.ndarray, name: str, draws: Draws, alpha: float) -> None:
         problem, rows = comparison.problem(outcome, name)
         targets = np.array([problem.outcome, rows(comparison.observed)], float)
         residuals = smoother_residuals(targets, problem.covariates, problem.seed)
         self._scorer = _TreatedTotals(np.array([centre(row, problem.blocks) for row in residuals]))
-        self._redrawing = Redrawing(
-            "exact interval", name, comparison.arm, Fast(), draws, rows, comparison.options
-        )
+        self._redrawing = Redrawing("exact interval", name, comparison.arm, Fast(), draws, rows, comparison.options)
         self.label, self.subject, self._alpha = self._redrawing.label, (name, comparison.arm), alpha
         self._chunks = self._redrawing.chunks(batched=True)
 

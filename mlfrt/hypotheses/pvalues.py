@@ -76,9 +76,7 @@ def surprises(
     return 1e-7 * np.arctan(standardized) - tails
 
 
-def westfall_young(
-    scores: np.ndarray, weights: np.ndarray | None, tolerance: float | np.ndarray
-) -> np.ndarray:
+def westfall_young(scores: np.ndarray, weights: np.ndarray | None, tolerance: float | np.ndarray) -> np.ndarray:
     """Step-down family-wise p-values for the columns of `scores`, from the draws that they share."""
     mass = draw_weights(len(scores) - 1, weights)
     surprise = surprises(scores, scores, mass, tolerance)

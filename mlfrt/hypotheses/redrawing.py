@@ -34,11 +34,7 @@ class Redrawing:
 
     @property
     def label(self) -> str:
-        return (
-            f"{self.test} of {self.outcome!r} in {self.arm!r}"
-            if self.outcome
-            else f"{self.test} in {self.arm!r}"
-        )
+        return f"{self.test} of {self.outcome!r} in {self.arm!r}" if self.outcome else f"{self.test} in {self.arm!r}"
 
     @property
     def stop_after(self) -> int | None:
@@ -92,9 +88,7 @@ class Redrawing:
     ) -> dict[str, Any]:
         """The fields of a TestResult that one column of scores settles."""
         weights = self.draws.weights
-        found = tail(
-            scores, tolerance=tolerance, seed=self.options.seed, weights=weights, stop_after=self.stop_after
-        )
+        found = tail(scores, tolerance=tolerance, seed=self.options.seed, weights=weights, stop_after=self.stop_after)
         return {
             "test": self.test,
             "outcome": self.outcome,
@@ -105,9 +99,7 @@ class Redrawing:
             "exact": weights is not None,
             "n_units": n_units,
             "null_distribution": scores[1 : found.n_draws + 1],
-            "null_weights": weights
-            if weights is not None and np.ptp(weights) > 1e-9 * weights.max()
-            else None,
+            "null_weights": weights if weights is not None and np.ptp(weights) > 1e-9 * weights.max() else None,
             "cv_gain": None if np.isnan(gain) else float(gain),
             "sobol_index": None if np.isnan(gain) or variance == 0 else float(gain / variance),
             "conditioning": self.draws.conditioning,

@@ -46,9 +46,7 @@ def global_null(
 ) -> SharpNull:
     """The treatment changes no unit's outcome."""
     problem, rows = comparison.problem(outcome, name)
-    return SharpNull(
-        Redrawing("global", name, comparison.arm, statistic, draws, rows, comparison.options), problem
-    )
+    return SharpNull(Redrawing("global", name, comparison.arm, statistic, draws, rows, comparison.options), problem)
 
 
 def missingness_null(comparison: Comparison, outcome: np.ndarray, name: str) -> SharpNull:
@@ -58,7 +56,5 @@ def missingness_null(comparison: Comparison, outcome: np.ndarray, name: str) -> 
         raise UntestableError(f"{name!r} is missing for every unit.")
     problem, rows = comparison.problem(missing.astype(float), name)
     nothing = Covariates.encode(comparison.frame[[]])
-    redrawing = Redrawing(
-        "missingness", name, comparison.arm, Fast(), comparison.draws(), rows, comparison.options
-    )
+    redrawing = Redrawing("missingness", name, comparison.arm, Fast(), comparison.draws(), rows, comparison.options)
     return SharpNull(redrawing, replace(problem, covariates=nothing))

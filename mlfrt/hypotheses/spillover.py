@@ -73,9 +73,7 @@ def spillover_null(
     comparison, network, free = design.comparison, design.network, ~design.focal
     listeners, seed = np.flatnonzero(design.focal & ~np.isnan(outcome)), comparison.options.seed
     if len(listeners) < 2:
-        raise UntestableError(
-            f"Fewer than two focal units have a value of {name!r}. Choose more focal units."
-        )
+        raise UntestableError(f"Fewer than two focal units have a value of {name!r}. Choose more focal units.")
     regressors: NeighbourExposure | CustomExposure
     if statistic.name == "edge_contrast":
         regressors = NeighbourExposure("free count", network, listeners, free, comparison.observed)
@@ -132,9 +130,7 @@ def _moments(batches: "map[np.ndarray]") -> tuple[np.ndarray, np.ndarray]:
 def _outcome_by_exposure(exposures: np.ndarray, outcome: np.ndarray) -> pd.DataFrame:
     """Plain means among the focal units, for the report."""
     edges = np.unique(np.quantile(exposures, np.linspace(0, 1, 7)[:-1], method="lower"))
-    groups = pd.DataFrame({"x": exposures.astype(float), "y": outcome}).groupby(
-        np.searchsorted(edges, exposures)
-    )
+    groups = pd.DataFrame({"x": exposures.astype(float), "y": outcome}).groupby(np.searchsorted(edges, exposures))
     summary = groups.agg(
         exposure=("x", "mean"), mean_outcome=("y", "mean"), standard_error=("y", "sem"), n_units=("y", "size")
     )

@@ -88,9 +88,7 @@ def resolve_arms(column: pd.Series, control: Any, spelling: Spelling = PLAIN) ->
     arms = list(labels.cat.categories)
     if len(arms) < 2:
         found = f"only the arm {arms[0]!r}" if arms else "no arms"
-        raise InputError(
-            f"The treatment column {column.name!r} has {found}. A comparison needs at least two."
-        )
+        raise InputError(f"The treatment column {column.name!r} has {found}. A comparison needs at least two.")
     chosen = default_control(arms) if control is None else find_label(control, arms, "control")
     if chosen is None:
         raise InputError(

@@ -9,7 +9,9 @@ _TIME = r"(?:[ T,].*)?"
 _YEAR_FIRST = rf"\d{{4}}[-/.]\d\d?(?:[-/.]\d\d?{_TIME})|\d{{4}}-\d\d"
 _YEAR_LAST = rf"(\d\d?)[-/.](\d\d?)[-/.](?:\d{{4}}|\d\d){_TIME}"
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[A-Za-z]*\.?"
-_NAMED = rf"(?:[A-Za-z]+,? )?(?:\d\d?(?:st|nd|rd|th)?[- ]{_MONTH},?[- ]|{_MONTH} \d\d?(?:st|nd|rd|th)?,? )\d{{2,4}}{_TIME}"
+_NAMED = (
+    rf"(?:[A-Za-z]+,? )?(?:\d\d?(?:st|nd|rd|th)?[- ]{_MONTH},?[- ]|{_MONTH} \d\d?(?:st|nd|rd|th)?,? )\d{{2,4}}{_TIME}"
+)
 
 
 def looks_like_date(text: pd.Series) -> pd.Series:
@@ -28,9 +30,7 @@ def parse_dates(text: pd.Series, spelling: Spelling) -> pd.Series:
             parsed = pd.to_datetime(text[rows], format="mixed", dayfirst=day_first, utc=True, errors="coerce")
             dates[rows.to_numpy()] = parsed.dt.as_unit("us").array
     if (stray := text.notna() & dates.isna()).any():
-        raise InputError(
-            f"{first_row(stray, text)}, which is not a date. Correct it, or declare it under `missing`."
-        )
+        raise InputError(f"{first_row(stray, text)}, which is not a date. Correct it, or declare it under `missing`.")
     return dates.dt.tz_localize(None)
 
 

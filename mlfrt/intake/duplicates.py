@@ -8,9 +8,7 @@ from mlfrt.findings import Note
 
 def in_two_arms(table: pd.DataFrame, unit: str, treatment: str) -> pd.Series:
     """A mask of the rows whose unit is in more than one arm."""
-    repeated = table.loc[
-        table[unit].duplicated(keep=False) & table[unit].notna(), [unit, treatment]
-    ].drop_duplicates()
+    repeated = table.loc[table[unit].duplicated(keep=False) & table[unit].notna(), [unit, treatment]].drop_duplicates()
     return table[unit].isin(repeated.loc[repeated[unit].duplicated(), unit])
 
 

@@ -28,16 +28,12 @@ def apply_filter(frame: pd.DataFrame, rule: Filter, spelling: Spelling) -> tuple
         kept &= typed <= _bound(typed, rule.max)
 
     conditions = rule.model_dump(exclude_none=True, exclude={"column"}, by_alias=True, mode="json")
-    described = (
-        f"the filter on {rule.column!r} ({', '.join(f'{key}: {value}' for key, value in conditions.items())})"
-    )
+    described = f"the filter on {rule.column!r} ({', '.join(f'{key}: {value}' for key, value in conditions.items())})"
     if not kept.any():
         raise InputError(f"No row passes {described}. The column holds values like {raw.iloc[0]}.")
     count = int((~kept).sum())
     kind = "left_out" if count else "info"
-    return frame[kept], Note(
-        kind, "filter", f"{count:,} rows were left out by {described}.", rule.column, count
-    )
+    return frame[kept], Note(kind, "filter", f"{count:,} rows were left out by {described}.", rule.column, count)
 
 
 def _matches(raw: pd.Series, typed: pd.Series, values: tuple[str, ...], spelling: Spelling) -> pd.Series:
@@ -45,17 +41,13 @@ def _matches(raw: pd.Series, typed: pd.Series, values: tuple[str, ...], spelling
     if not isinstance(typed.dtype, pd.CategoricalDtype):
         # 1 also matches 1.0 and TRUE. Long ids match only as text, since floats would round them.
         bounds = [_bound(typed, value) for value in values]
-        matches |= typed.isin(
-            [bound for bound in bounds if isinstance(bound, pd.Timestamp) or abs(bound) < 2**53]
-        )
+        matches |= typed.isin([bound for bound in bounds if isinstance(bound, pd.Timestamp) or abs(bound) < 2**53])
     return matches
 
 
 def _bound(typed: pd.Series, value: str) -> float | pd.Timestamp:
     if isinstance(typed.dtype, pd.CategoricalDtype):
-        raise InputError(
-            f"The filter on {typed.name!r} has `min` or `max`, but the column holds text. Use `in`."
-        )
+        raise InputError(f"The filter on {typed.name!r} has `min` or `max`, but the column holds text. Use `in`.")
     try:
         if pd.api.types.is_datetime64_any_dtype(typed):
             return pd.to_datetime(value, format="ISO8601", utc=True).tz_localize(None)

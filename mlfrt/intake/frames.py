@@ -24,9 +24,7 @@ def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
     if hasattr(data, "collect"):  # a lazy Polars frame
         data = data.collect()
     if not hasattr(data, "__arrow_c_stream__"):
-        raise InputError(
-            f"{name} must be a pandas or Polars frame or an Arrow table, not {type(data).__name__}."
-        )
+        raise InputError(f"{name} must be a pandas or Polars frame or an Arrow table, not {type(data).__name__}.")
     table = data.to_arrow() if hasattr(data, "to_arrow") else pa.table(data)
     return table.to_pandas(date_as_object=False)
 
@@ -37,9 +35,7 @@ def require_whole(name: str, value: Any, least: int, most: int) -> None:
 
 
 def outcome_of(comparison: Comparison, name: str) -> np.ndarray:
-    return require_finite(
-        as_numbers(column_of(comparison.frame, name, "outcome"), remedy="Correct it.")
-    ).to_numpy()
+    return require_finite(as_numbers(column_of(comparison.frame, name, "outcome"), remedy="Correct it.")).to_numpy()
 
 
 def compare(
@@ -60,9 +56,7 @@ def compare(
         require_whole("chunk_size", options.chunk_size, 1, MAX_DRAWS + 1)
     frame = as_frame(data)
     names = (
-        [covariates]
-        if isinstance(covariates, str)
-        else list(dict.fromkeys(() if covariates is None else covariates))
+        [covariates] if isinstance(covariates, str) else list(dict.fromkeys(() if covariates is None else covariates))
     )
     if len(frame) > MAX_ROWS or len(names) > MAX_COVARIATES:
         raise InputError(f"The limits are {MAX_ROWS:,} rows and {MAX_COVARIATES:,} covariates. Use fewer.")
@@ -74,9 +68,7 @@ def compare(
 
     arms = resolve_arms(column_of(frame, treatment, "treatment"), control)
     if arms.labels.hasnans:
-        raise InputError(
-            f"{first_row(arms.labels.isna(), frame[treatment])}, which is no arm. Leave those rows out."
-        )
+        raise InputError(f"{first_row(arms.labels.isna(), frame[treatment])}, which is no arm. Leave those rows out.")
     if arm is None and len(arms.others) > 1:
         raise InputError(
             f"{treatment!r} has several arms beside the control. Set `arm` to one of "

@@ -36,9 +36,7 @@ def required_columns(experiment: Experiment) -> list[str]:
 
 def _id_columns(experiment: Experiment) -> list[str]:
     design, network = experiment.design, experiment.network
-    return [
-        name for name in (experiment.unit, design.block, design.cluster, network and network.cluster) if name
-    ]
+    return [name for name in (experiment.unit, design.block, design.cluster, network and network.cluster) if name]
 
 
 def _design_columns(experiment: Experiment) -> list[str]:
@@ -88,9 +86,7 @@ def _typed(frame: pd.DataFrame, experiment: Experiment, spelling: Spelling) -> p
     for name in experiment.covariates:
         grouping = name in _id_columns(experiment) and not pd.api.types.is_numeric_dtype(columns[name])
         if name != experiment.unit or grouping:
-            columns[name] = as_covariate(
-                frame[name], spelling, categorical=grouping or name in experiment.categorical
-            )
+            columns[name] = as_covariate(frame[name], spelling, categorical=grouping or name in experiment.categorical)
     columns |= {name: as_numbers(frame[name], spelling) for name in outcome_columns(experiment)}
     return pd.DataFrame(columns, copy=False)
 
@@ -114,9 +110,7 @@ def _load_assignments(source: Source) -> np.ndarray:
         columns = [as_numbers(column) for _, column in read_table(source, Wanted()).frame.items()]
         for column in columns:
             if (bad := ~column.isin([0, 1])).any():
-                raise InputError(
-                    f"{first_row(bad, column)}. Every column must be one assignment, of 0s and 1s."
-                )
+                raise InputError(f"{first_row(bad, column)}. Every column must be one assignment, of 0s and 1s.")
         return np.array(columns, np.uint8)
 
 

@@ -24,7 +24,7 @@ def _pattern(decimal: Mark) -> str:
 
 def _bare(text: pd.Series) -> pd.Series:
     """Without currency, per cent signs and accountants' minuses."""
-    text = text.str.replace("\N{MINUS SIGN}", "-").str.replace(rf"^\((.*)\)$", r"-\1", regex=True)
+    text = text.str.replace("\N{MINUS SIGN}", "-").str.replace(r"^\((.*)\)$", r"-\1", regex=True)
     text = text.str.replace(rf"^([+-]?){_CURRENCY}[{_SPACES}]?", r"\1", regex=True)
     text = text.str.replace(rf"[{_SPACES}]?(?:{_CURRENCY}|%)$", "", regex=True)
     return text.str.replace(r"^'", "", regex=True).str.replace(r"^([\d.,]+)-$", r"-\1", regex=True)
@@ -76,22 +76,16 @@ def parse_numbers(text: pd.Series, spelling: Spelling, remedy: str) -> pd.Series
     if (stray := text.notna() & ~(point | comma | is_word)).any():
         raise InputError(f"{first_row(stray, text)}, which is not a number. {remedy}")
     decimal = _decimal_mark(text, bare, point, comma, spelling)
-    digits = bare.str.replace(f"[{',' if decimal == '.' else '.'}{_GAPS}]", "", regex=True).str.replace(
-        ",", "."
-    )
+    digits = bare.str.replace(f"[{',' if decimal == '.' else '.'}{_GAPS}]", "", regex=True).str.replace(",", ".")
     numbers = digits.astype(float) / np.where(text.str.endswith("%"), 100, 1)
     return numbers.mask(is_word, lowered[is_word].map(words)).astype(float)
 
 
-def _decimal_mark(
-    text: pd.Series, bare: pd.Series, point: pd.Series, comma: pd.Series, spelling: Spelling
-) -> Mark:
+def _decimal_mark(text: pd.Series, bare: pd.Series, point: pd.Series, comma: pd.Series, spelling: Spelling) -> Mark:
     only_point, only_comma = point & ~comma, comma & ~point
     if only_point.any() and only_comma.any():
         rarer = only_comma if only_comma.sum() <= only_point.sum() else only_point
-        raise InputError(
-            f"{first_row(rarer, text)}, but other rows have the other decimal mark. Use one throughout."
-        )
+        raise InputError(f"{first_row(rarer, text)}, but other rows have the other decimal mark. Use one throughout.")
     if only_point.any() or only_comma.any():
         return "." if only_point.any() else ","
     if spelling.decimal is not None:

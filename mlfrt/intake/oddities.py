@@ -34,16 +34,10 @@ def usable_covariates(table: pd.DataFrame, names: tuple[str, ...]) -> tuple[tupl
     for name in names:
         column = table[name]
         fault = (
-            "is the same for every unit"
-            if is_constant(column)
-            else "looks like an id"
-            if is_id_like(column)
-            else ""
+            "is the same for every unit" if is_constant(column) else "looks like an id" if is_id_like(column) else ""
         )
         if fault:
-            notes.append(
-                Note("warning", "covariate", f"The covariate {name!r} {fault}, and was not used.", name)
-            )
+            notes.append(Note("warning", "covariate", f"The covariate {name!r} {fault}, and was not used.", name))
             continue
         if isinstance(column.dtype, pd.CategoricalDtype) and column.nunique() > MAX_CATEGORIES:
             raise InputError(
@@ -59,20 +53,14 @@ def capped(values: pd.Series, outcome: Outcome) -> tuple[pd.Series, list[Note]]:
         return values, _outlier_notes(values)
     low, high = values.quantile([1 - outcome.cap if values.min() < 0 else 0, outcome.cap])
     count = int(((values > high) | (values < low)).sum())
-    message = (
-        f"{count:,} values of {outcome.name!r} were capped to {low:.6g} to {high:.6g} (`cap: {outcome.cap}`)."
-    )
+    message = f"{count:,} values of {outcome.name!r} were capped to {low:.6g} to {high:.6g} (`cap: {outcome.cap}`)."
     return values.clip(low, high), [Note("info", "cap", message, outcome.name, count)]
 
 
 def _outlier_notes(values: pd.Series) -> list[Note]:
     known = values[values.abs() < 1e100]
     squares = (known - known.mean()) ** 2
-    if (
-        len(known) < 100
-        or squares.max() <= max(0.1 * squares.sum(), 64 * squares.mean())
-        or known.nunique() <= 2
-    ):
+    if len(known) < 100 or squares.max() <= max(0.1 * squares.sum(), 64 * squares.mean()) or known.nunique() <= 2:
         return []
     row, runner_up = squares.nlargest(2).index
     message = (

@@ -48,9 +48,7 @@ def check_sample_ratio(experiment: Experiment, units: Units) -> Check:
         gap = max(abs(counts[1] - expected[1]) - 0.5, 0)
         pvalue = 2 * stats.norm.sf(gap / max(np.sqrt((chances * (1 - chances)).sum()), 1e-9))
     else:
-        message = (
-            "The sample ratio was not checked, because the design declares no `shares` or `probability`."
-        )
+        message = "The sample ratio was not checked, because the design declares no `shares` or `probability`."
         return Check("sample_ratio", "skipped", message, column)
     sizes = "; ".join(
         f"{label} has {count:,} against {planned:,.0f} planned"

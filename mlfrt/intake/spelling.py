@@ -25,9 +25,7 @@ MISSING_WORDS = frozenset(
     }
     | {"missing", "(blank)", "\\n", ".", "-", "--", "?", "\N{EN DASH}", "\N{EM DASH}"}
 )
-TRUTH = dict.fromkeys(("true", "t", "yes", "y", "on"), 1.0) | dict.fromkeys(
-    ("false", "f", "no", "n", "off"), 0.0
-)
+TRUTH = dict.fromkeys(("true", "t", "yes", "y", "on"), 1.0) | dict.fromkeys(("false", "f", "no", "n", "off"), 0.0)
 
 
 @dataclass(frozen=True)
@@ -55,6 +53,4 @@ def first_row(rows: pd.Series, column: pd.Series) -> str:
     """Where a fault is, for a message. `rows` is a mask."""
     place, count = int(rows.to_numpy().argmax()), int(rows.sum())
     others = f" (and {count - 1:,} more rows are at fault)" if count > 1 else ""
-    return (
-        f"Column {column.name!r} holds {str(column.iloc[place])[:60]!r} in row {column.index[place]}{others}"
-    )
+    return f"Column {column.name!r} holds {str(column.iloc[place])[:60]!r} in row {column.index[place]}{others}"

@@ -50,9 +50,7 @@ def validate(experiment: Experiment, units: Units) -> list[Check]:
 
 def _rules(experiment: Experiment, units: Units) -> Iterator[_Rule]:
     columns = {"column_set": required_columns(experiment), "exact_match": False}
-    yield _Rule(
-        "columns", None, "ExpectTableColumnsToMatchSet", columns, "Every column is there.", "Add them."
-    )
+    yield _Rule("columns", None, "ExpectTableColumnsToMatchSet", columns, "Every column is there.", "Add them.")
     if (unit := experiment.unit) is not None:
         yield _Rule(
             "ids_present",
@@ -112,17 +110,13 @@ def _fault(rule: _Rule, result: Any, experiment: Experiment, units: Units) -> st
             f"These columns are missing: {absent}. {rule.remedy}" if absent else ""
         )
     column, examples = units.table[rule.column], result.result["partial_unexpected_index_list"][:3]
-    shown = ", ".join(
-        f"row {row}" + ("" if pd.isna(column[row]) else f" ({column[row]})") for row in examples
-    )
+    shown = ", ".join(f"row {row}" + ("" if pd.isna(column[row]) else f" ({column[row]})") for row in examples)
     if rule.check != "ids_unique":
         rows = f"{result.result['unexpected_count']:,} rows, such as {shown}"
         return f"Column {rule.column!r} {rule.remedy.format(rows=rows)}"
     crossed = column[in_two_arms(units.table, rule.column, experiment.treatment.column)].unique()
     two_arms = (
-        f" {len(crossed):,} units are in two arms, such as {', '.join(map(str, crossed[:3]))}."
-        if len(crossed)
-        else ""
+        f" {len(crossed):,} units are in two arms, such as {', '.join(map(str, crossed[:3]))}." if len(crossed) else ""
     )
     repeats = column.dropna().duplicated().sum()
     return f"In column {rule.column!r}, {repeats:,} rows repeat an earlier id, such as those of {shown}.{two_arms} {rule.remedy}"

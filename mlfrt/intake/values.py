@@ -21,9 +21,7 @@ def as_numbers(
 ) -> pd.Series:
     """float64, with NaN for missing."""
     if _is_number(column):
-        numbers = pd.Series(
-            column.to_numpy(float, na_value=np.nan), column.index, name=column.name, copy=False
-        )
+        numbers = pd.Series(column.to_numpy(float, na_value=np.nan), column.index, name=column.name, copy=False)
     elif types.is_timedelta64_dtype(column):
         numbers = column.dt.total_seconds()
     elif not types.is_string_dtype(column) or (numbers := plain_numbers(column, spelling)) is None:
@@ -75,17 +73,13 @@ def as_ids(column: pd.Series, spelling: Spelling = PLAIN) -> pd.Series:
         types.is_float_dtype(column)
         and (rounded := column.abs() >= 2.0 ** (np.finfo(column.to_numpy().dtype).nmant + 1)).any()
     ):
-        raise InputError(
-            f"{first_row(rounded, column)}: an id stored as a float has lost digits. Export it as text."
-        )
+        raise InputError(f"{first_row(rounded, column)}: an id stored as a float has lost digits. Export it as text.")
     text = as_text(column, spelling)
     known = without_missing_words(text)
     if not known.dropna().str.fullmatch(r"-?\d+(?:\.0+)?|\d[.,]\d+[eE]\+\d+").all():
         return text
     if (rounded := known.str.contains("+", regex=False)).any():
-        raise InputError(
-            f"{first_row(rounded, column)}: a spreadsheet has rounded this id. Export the column as text."
-        )
+        raise InputError(f"{first_row(rounded, column)}: a spreadsheet has rounded this id. Export the column as text.")
     known = known.str.replace(r"\.0+$", "", regex=True)
     if not known.dropna().str.fullmatch(r"0|-?[1-9]\d{0,17}").all():
         return known

@@ -101,9 +101,7 @@ def from_matrix(matrix: Any, kept: np.ndarray) -> Ties:
     symmetric = (sparse.csr_array(matrix) != sparse.csr_array(matrix).T).nnz == 0
     listed = (entries.data != 0) & ((entries.row <= entries.col) | (not symmetric))
     sources, targets = places[entries.row[listed]], places[entries.col[listed]]
-    return _ties(
-        sources, targets, entries.data[listed].astype(float), int(kept.sum()), directed=not symmetric
-    )
+    return _ties(sources, targets, entries.data[listed].astype(float), int(kept.sum()), directed=not symmetric)
 
 
 def from_edges(edges: pd.DataFrame, ids: pd.Series, *, directed: bool, weight: str | None = None) -> Ties:
@@ -126,17 +124,11 @@ def from_edges(edges: pd.DataFrame, ids: pd.Series, *, directed: bool, weight: s
             f"No tie joins two units: the edge list has ids like {edges['source'].iloc[0]}, and {ids.name!r} "
             f"has ids like {ids.iloc[0]}. Check the unit column."
         )
-    weights = (
-        None
-        if weight is None
-        else pd.to_numeric(edges[weight], errors="coerce").to_numpy(float, na_value=np.nan)
-    )
+    weights = None if weight is None else pd.to_numeric(edges[weight], errors="coerce").to_numpy(float, na_value=np.nan)
     return _ties(sources, targets, weights, len(ids), directed=directed)
 
 
-def _ties(
-    sources: np.ndarray, targets: np.ndarray, weights: np.ndarray | None, size: int, *, directed: bool
-) -> Ties:
+def _ties(sources: np.ndarray, targets: np.ndarray, weights: np.ndarray | None, size: int, *, directed: bool) -> Ties:
     if weights is not None and (bad := ~(np.isfinite(weights) & (weights >= 0))).any():
         raise InputError(
             f"{bad.sum():,} ties have a weight that is missing, negative or not a number, first tie number "
@@ -166,9 +158,7 @@ def _ties(
 
 
 @njit(nogil=True, cache=True)
-def _improve_cut(
-    starts: np.ndarray, neighbours: np.ndarray, focal: np.ndarray, order: np.ndarray
-) -> np.ndarray:
+def _improve_cut(starts: np.ndarray, neighbours: np.ndarray, focal: np.ndarray, order: np.ndarray) -> np.ndarray:
     for _ in range(3):
         for unit in order:
             alike = 0

@@ -38,10 +38,7 @@ _LIBRARIES = (
 def aggregate(plan: Plan, checks: list[Check], health: Health, findings: Findings) -> Review:
     correct = holm if plan.experiment.correction == "holm" else false_discovery_control
     adjusted = correct(np.array([result.pvalue for result in findings.results])) if findings.results else []
-    tested = [
-        replace(result, pvalue_adjusted=float(p))
-        for result, p in zip(findings.results, adjusted, strict=True)
-    ]
+    tested = [replace(result, pvalue_adjusted=float(p)) for result, p in zip(findings.results, adjusted, strict=True)]
     results = health.results + tested
     notes = [*plan.units.notes, *health.notes, *findings.notes, *_resolution_notes(plan, tested)]
     notes += [note for result in results for note in result.notes]
@@ -68,9 +65,7 @@ def aggregate(plan: Plan, checks: list[Check], health: Health, findings: Finding
 
 def _run_row(plan: Plan, tested: list[TestResult]) -> dict[str, Any]:
     experiment = plan.experiment
-    correction = (
-        "Holm's correction" if experiment.correction == "holm" else "The Benjamini-Hochberg correction"
-    )
+    correction = "Holm's correction" if experiment.correction == "holm" else "The Benjamini-Hochberg correction"
     kinds = ", ".join(dict.fromkeys(result.test for result in tested))
     family = f"{correction} over the {len(tested)} outcome tests of this review ({kinds}), for all outcomes and arms"
     versions = {"mlfrt": __version__, "python": platform.python_version()} | {
@@ -84,9 +79,7 @@ def _run_row(plan: Plan, tested: list[TestResult]) -> dict[str, Any]:
         "control": plan.units.control,
         "n_units": len(plan.units.table),
         "design": "; ".join(dict.fromkeys(plan.design(arm).describe() for arm in plan.units.arms)),
-        "family": family
-        if len(tested) > 1
-        else "There is no correction, as there is at most one outcome test",
+        "family": family if len(tested) > 1 else "There is no correction, as there is at most one outcome test",
         "alpha": experiment.alpha,
         "seed": experiment.seed,
         "settings": experiment.model_dump_json(exclude_none=True, by_alias=True),
@@ -124,13 +117,9 @@ def _resolution_notes(plan: Plan, tested: list[TestResult]) -> list[Note]:
 def _null_rows(result: TestResult) -> pd.DataFrame:
     count = len(result.null_distribution)
     weights = 1 / count if result.null_weights is None else result.null_weights
-    return pd.DataFrame(
-        {"draw": np.arange(1, count + 1), "value": result.null_distribution, "weight": weights}
-    )
+    return pd.DataFrame({"draw": np.arange(1, count + 1), "value": result.null_distribution, "weight": weights})
 
 
 def _stacked(parts: list[tuple[TestResult, pd.DataFrame | None]]) -> pd.DataFrame:
-    frames = [
-        frame.assign(test=r.test, outcome=r.outcome, arm=r.arm) for r, frame in parts if frame is not None
-    ]
+    frames = [frame.assign(test=r.test, outcome=r.outcome, arm=r.arm) for r, frame in parts if frame is not None]
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()

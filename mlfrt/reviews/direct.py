@@ -5,16 +5,14 @@ from typing import Any
 
 from mlfrt.experiment.loading import ExperimentSource, load_experiment
 from mlfrt.experiment.spec import Experiment
-from mlfrt.intake.loading import load_units
 from mlfrt.intake.validation import validate
 from mlfrt.reviews.aggregation import aggregate
 from mlfrt.reviews.health import check_health
 from mlfrt.reviews.outcomes import examine_outcomes
-from mlfrt.reviews.plan import plan_review
+from mlfrt.reviews.plan import load_plan
 from mlfrt.reviews.preparing import prepare_comparisons
 from mlfrt.reviews.record import Review
 from mlfrt.store.checkpoints import Checkpoints
-from mlfrt.store.closes import is_closed
 from mlfrt.store.store import Store
 from mlfrt.threads import ThreadMapper
 
@@ -39,17 +37,11 @@ def review(
 def review_directly(
     experiment: Experiment, store: Store | None, *, workers: int | None = None, skip_unchanged: bool = False
 ) -> Review:
-    plan = plan_review(
-        experiment,
-        load_units(experiment),
-        close_recorded=store is not None and is_closed(store.files, experiment.id),
-    )
+    plan = load_plan(experiment, None if store is None else store.files)
     if skip_unchanged and store is not None and (current := store.current(experiment.id, plan.fingerprint)):
         return current
     checks = validate(experiment, plan.units)
-    mapper = ThreadMapper(
-        workers, None if store is None else Checkpoints(store.files, experiment.id, plan.key)
-    )
+    mapper = ThreadMapper(workers, None if store is None else Checkpoints(store.files, experiment.id, plan.key))
     comparisons = prepare_comparisons(plan, mapper)
     health = check_health(plan, comparisons, mapper)
     finished = aggregate(plan, checks, health, examine_outcomes(plan, comparisons, mapper))

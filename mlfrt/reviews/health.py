@@ -108,22 +108,14 @@ def _post_treatment_checks(comparison: Comparison) -> Iterator[Check]:
     design = comparison.randomizer
     surprise = comparison.observed - design.probabilities
     assigned = (
-        design.clusters.max() + 1
-        if isinstance(design, Clustered) and design.clusters is not None
-        else len(surprise)
+        design.clusters.max() + 1 if isinstance(design, Clustered) and design.clusters is not None else len(surprise)
     )
     surprise -= surprise.mean()
     for name, bins in zip(comparison.covariates.names, comparison.covariates.bins, strict=True):
         counts = np.bincount(bins)
-        explained = np.sum(np.bincount(bins, surprise) ** 2 / np.maximum(counts, 1)) / max(
-            surprise @ surprise, 1e-12
-        )
+        explained = np.sum(np.bincount(bins, surprise) ** 2 / np.maximum(counts, 1)) / max(surprise @ surprise, 1e-12)
         by_chance = (np.count_nonzero(counts) - 1) / assigned
-        if (
-            by_chance < 0.4
-            and assigned >= 12
-            and explained > by_chance + _NEARLY_DETERMINED * (1 - by_chance)
-        ):
+        if by_chance < 0.4 and assigned >= 12 and explained > by_chance + _NEARLY_DETERMINED * (1 - by_chance):
             message = (
                 f"The covariate {name!r} nearly determines who is in {comparison.arm!r}, so it is probably "
                 "post-treatment. Adjusting for it hides or distorts the effect: take it off the list."
@@ -139,5 +131,7 @@ def _one_arm_notes(comparison: Comparison, block: str | None) -> Iterator[Note]:
             if blocks is None
             else f"are in {len(np.unique(blocks[fixed])):,} blocks with only one arm"
         )
-        message = f"{fixed.sum():,} units {cause}, and tell nothing about {comparison.arm!r}. Its estimates leave them out."
+        message = (
+            f"{fixed.sum():,} units {cause}, and tell nothing about {comparison.arm!r}. Its estimates leave them out."
+        )
         yield Note("left_out", "blocks", message, block, int(fixed.sum()))

@@ -74,9 +74,7 @@ def examine_outcomes(plan: Plan, comparisons: Sequence[Comparison], mapper: Mapp
     results = []
     for job, concluded in zip(jobs, run_jobs(jobs, mapper), strict=True):
         if isinstance(job, ConstantEffectInterval):
-            effect = next(
-                e.effect for e in estimates if (e.effect["outcome"], e.effect["arm"]) == job.subject
-            )
+            effect = next(e.effect for e in estimates if (e.effect["outcome"], e.effect["arm"]) == job.subject)
             effect["exact_lower"], effect["exact_upper"] = concluded
         else:
             results.append(concluded)
@@ -138,7 +136,9 @@ def _condition(plan: Plan, arms: list[_Arm], mapper: Mapper) -> list[Note]:
         arm.draws = next(found)
         arm.focal_draws = next(found) if arm.focal is not None else None
     if settings.rule == "paper":
-        message = "The paper's Step 2' is approximate: its p-values can be too small. `conditioning: balance_cell` is exact."
+        message = (
+            "The paper's Step 2' is approximate: its p-values can be too small. `conditioning: balance_cell` is exact."
+        )
         return [Note("warning", "conditioning", message)]
     return []
 
@@ -151,9 +151,7 @@ def _preparations(plan: Plan, arm: _Arm, outcome: Outcome, notes: list[Note]) ->
         message = f"{missing:,} units of {comparison.arm!r} and the control have no {name!r}. They stay in the design, but not in its statistics."
         notes.append(Note("left_out", "missing", message, name, missing))
     if len(np.unique(comparison.observed[~np.isnan(values)])) < 2:
-        notes.append(
-            Note("not_tested", "outcome", f"No test {subject}: one of the two arms has no values.", name)
-        )
+        notes.append(Note("not_tested", "outcome", f"No test {subject}: one of the two arms has no values.", name))
         return
     yield attempt(f"estimate {subject}", _estimate, plan, comparison, outcome)
     if np.ptp(known) == 0:

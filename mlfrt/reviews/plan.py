@@ -15,10 +15,13 @@ from mlfrt.errors import InputError, concerning
 from mlfrt.experiment.spec import Experiment, NetworkSpec, Outcome
 from mlfrt.hypotheses.comparison import Comparison, Options
 from mlfrt.hypotheses.heterogeneity import DEFAULT_GAMMA
+from mlfrt.intake.loading import load_units
 from mlfrt.intake.sample_ratio import planned_shares
 from mlfrt.intake.units import Units
 from mlfrt.limits import MAX_DRAWS
 from mlfrt.statistics import Fast, Refit, Statistic, as_statistic
+from mlfrt.store.closes import is_closed
+from mlfrt.store.files import Files
 
 OUTCOME_TESTS = ("global", "heterogeneity", "spillover")
 _CHEAP_ENUMERATION = 50_000
@@ -80,9 +83,7 @@ class Plan:
 
     @property
     def family_size(self) -> int:
-        return (
-            len(set(self.tests) & set(OUTCOME_TESTS)) * len(self.experiment.outcomes) * len(self.units.arms)
-        )
+        return len(set(self.tests) & set(OUTCOME_TESTS)) * len(self.experiment.outcomes) * len(self.units.arms)
 
     @property
     def n_draws(self) -> int:
@@ -111,15 +112,11 @@ class Plan:
         if spec.kind == "bernoulli":
             shares = planned_shares(self.experiment, self.units)
             chance = (
-                str(spec.probability)
-                if shares is None
-                else shares[arm] / (shares[arm] + shares[self.units.control])
+                str(spec.probability) if shares is None else shares[arm] / (shares[arm] + shares[self.units.control])
             )
             return Bernoulli(chance, spec.cluster)
         if len(self.units.arms) > 1:
-            raise InputError(
-                f"The {spec.kind} design is for two arms, and there are {len(self.units.arms) + 1}."
-            )
+            raise InputError(f"The {spec.kind} design is for two arms, and there are {len(self.units.arms) + 1}.")
         if self.units.assignments is not None:
             return Custom(self.units.assignments, spec.cluster)
         return TwoStage(str(spec.cluster), spec.saturation, spec.saturations, spec.within)
@@ -142,11 +139,7 @@ class Plan:
                 options=Options(self.n_draws, experiment.seed, experiment.chunk_size),
             )
         cheap = not self.units.covariates and experiment.statistic in ("fast", "mean_difference", "neyman")
-        if (
-            cheap
-            and experiment.draws is None
-            and (support := comparison.randomizer.support(_CHEAP_ENUMERATION))
-        ):
+        if cheap and experiment.draws is None and (support := comparison.randomizer.support(_CHEAP_ENUMERATION)):
             return replace(
                 comparison,
                 options=replace(comparison.options, n_draws=max(len(support.weights), self.n_draws)),
@@ -154,8 +147,10 @@ class Plan:
         return comparison
 
 
-def plan_review(experiment: Experiment, units: Units, *, close_recorded: bool = False) -> Plan:
-    plan = Plan(experiment, units, close_recorded or experiment.is_closed(datetime.now(UTC)))
+def load_plan(experiment: Experiment, store: Files | None) -> Plan:
+    """The load step. A close recorded in the store overrides the experiment file's status."""
+    closed = experiment.is_closed(datetime.now(UTC)) or (store is not None and is_closed(store, experiment.id))
+    plan = Plan(experiment, load_units(experiment), closed)
     plan.statistic("global")  # a misspelt statistic or grid fails before any work
     return plan
 
@@ -164,7 +159,5 @@ def outcome_values(comparison: Comparison, outcome: Outcome, *, by_arm: bool = F
     """A ratio is linearized around the pooled ratio for tests, and `by_arm` for estimates."""
     columns = [comparison.frame[name].to_numpy() for name in outcome.columns]
     return (
-        columns[0]
-        if len(columns) == 1
-        else linearize_ratio(*columns, groups=comparison.observed if by_arm else None)
+        columns[0] if len(columns) == 1 else linearize_ratio(*columns, groups=comparison.observed if by_arm else None)
     )

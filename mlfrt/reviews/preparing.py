@@ -13,10 +13,7 @@ from mlfrt.reviews.plan import Plan
 
 def prepare_comparisons(plan: Plan, mapper: Mapper) -> list[Comparison]:
     return mapper.prepare(
-        [
-            Preparation(f"units of {arm!r} and the control", partial(plan.compare, arm))
-            for arm in plan.units.arms
-        ]
+        [Preparation(f"units of {arm!r} and the control", partial(plan.compare, arm)) for arm in plan.units.arms]
     )
 
 
@@ -32,6 +29,4 @@ def attempt(label: str, build: Callable[..., Any], *arguments: Any, **keywords: 
 
 def split_notes(prepared: Iterable[Any]) -> tuple[list[Any], list[Note]]:
     items: Sequence[Any] = list(prepared)
-    return [item for item in items if not isinstance(item, Note)], [
-        item for item in items if isinstance(item, Note)
-    ]
+    return [item for item in items if not isinstance(item, Note)], [item for item in items if isinstance(item, Note)]

@@ -26,9 +26,7 @@ _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
 
 def check_size(size: int) -> None:
     if size > MAX_BYTES:
-        raise InputError(
-            f"It holds over {MAX_BYTES / 2**30:.0f} GiB. Export only the columns needed, as Parquet."
-        )
+        raise InputError(f"It holds over {MAX_BYTES / 2**30:.0f} GiB. Export only the columns needed, as Parquet.")
 
 
 def unpack(content: bytes, name: str) -> tuple[bytes, str]:
@@ -56,9 +54,7 @@ def _only_table(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
         member
         for member in archive.infolist()
         if not member.is_dir()
-        and not any(
-            part.lower().startswith((".", "__macosx", "readme")) for part in member.filename.split("/")
-        )
+        and not any(part.lower().startswith((".", "__macosx", "readme")) for part in member.filename.split("/"))
     ]
     if len(members) != 1:
         names = ", ".join(member.filename for member in members[:5])

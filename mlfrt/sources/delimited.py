@@ -24,9 +24,7 @@ def read_delimited(content: bytes, wanted: Wanted, delimiter: str | None) -> Raw
     if not content or content.isspace():
         raise InputError("It is empty. Export the table again.")
     if b"\0" in content[:65_536]:
-        raise InputError(
-            "It is not a table in a known format. Save it as CSV, Parquet, Excel, JSON Lines or Stata."
-        )
+        raise InputError("It is not a table in a known format. Save it as CSV, Parquet, Excel, JSON Lines or Stata.")
     check_rows(line_count := content.count(b"\n") + 1)
     lines = [line.decode() for line in islice(io.BytesIO(content), 2 * HEADER_SEARCH)]
     if announced := re.fullmatch(r'"?sep=(.)"?\n', lines[0]):
@@ -111,7 +109,5 @@ def _read_strictly(
                 rows[line] = [row[place] for place in places.values()]
             line = first_line + reader.line_num  # type: ignore[attr-defined]
     except csv.Error as error:
-        raise InputError(
-            f"Row {line} has a stray or unclosed quotation mark ({error}). Correct it."
-        ) from None
+        raise InputError(f"Row {line} has a stray or unclosed quotation mark ({error}). Correct it.") from None
     return pd.DataFrame(list(rows.values()), index=list(rows), columns=list(places), dtype="str")

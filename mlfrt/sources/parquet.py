@@ -22,13 +22,9 @@ def read_parquet(path: str, system: AbstractFileSystem, wanted: Wanted) -> RawTa
         )
         folders = [pa.field(name, pa.string()) for name in found.schema.names if name not in stored.names]
         partitioning = pyarrow.dataset.partitioning(pa.schema(folders), flavor="hive") if folders else None
-        dataset = pyarrow.dataset.dataset(
-            path, pa.schema([*stored, *folders]), partitioning=partitioning, **options
-        )
+        dataset = pyarrow.dataset.dataset(path, pa.schema([*stored, *folders]), partitioning=partitioning, **options)
         check_rows(dataset.count_rows())
-        names = {
-            name: dataset.schema.names[place] for name, place in wanted.locate(dataset.schema.names).items()
-        }
+        names = {name: dataset.schema.names[place] for name, place in wanted.locate(dataset.schema.names).items()}
         table = dataset.to_table(columns=list(dict.fromkeys(names.values())))
     except (pa.ArrowInvalid, pa.ArrowTypeError) as error:
         raise InputError(f"It cannot be read as Parquet ({str(error)[-200:]}). Export it again.") from None

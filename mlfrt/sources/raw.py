@@ -21,9 +21,7 @@ class Wanted:
     def locate(self, header: Sequence[object]) -> dict[str, int]:
         """Each wanted column's place. Case and stray spaces matter only where two headers differ in nothing else."""
         if len(header) > MAX_COLUMNS:
-            raise InputError(
-                f"It has {len(header):,} columns, and the limit is {MAX_COLUMNS:,}. Export fewer."
-            )
+            raise InputError(f"It has {len(header):,} columns, and the limit is {MAX_COLUMNS:,}. Export fewer.")
         names, keys = [str(name).strip() for name in header], [fold(name) for name in header]
         if self.columns is None:
             return {name: names.index(name) for name in names if name and not name.startswith("Unnamed: ")}
@@ -50,9 +48,7 @@ class Wanted:
         if max(hits) > 0:
             return hits.index(max(hits))
         filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
-        return next(
-            place for place, count in enumerate(filled) if count >= max(max(filled) - 1, min(max(filled), 2))
-        )
+        return next(place for place, count in enumerate(filled) if count >= max(max(filled) - 1, min(max(filled), 2)))
 
 
 @dataclass(frozen=True)
@@ -63,17 +59,13 @@ class RawTable:
 
 
 def fold(name: object) -> str:
-    visible = "".join(
-        char for char in unicodedata.normalize("NFKC", str(name)) if unicodedata.category(char) != "Cf"
-    )
+    visible = "".join(char for char in unicodedata.normalize("NFKC", str(name)) if unicodedata.category(char) != "Cf")
     return " ".join(visible.split()).casefold()
 
 
 def check_rows(count: int) -> None:
     if count > MAX_ROWS:
-        raise InputError(
-            f"It has {count:,} rows, and the limit is {MAX_ROWS:,}. Aggregate or sample it first."
-        )
+        raise InputError(f"It has {count:,} rows, and the limit is {MAX_ROWS:,}. Aggregate or sample it first.")
 
 
 def numbered(frame: pd.DataFrame, wanted: Wanted) -> RawTable:

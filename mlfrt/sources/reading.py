@@ -31,9 +31,7 @@ def _read_file(source: Source, wanted: Wanted) -> RawTable:
     try:
         info = system.info(path)
         streamed = source.name.startswith(("http:", "https:"))  # a server may not offer ranges
-        if not streamed and (
-            info["type"] == "directory" or (info["size"] and system.cat_file(path, 0, 4) == b"PAR1")
-        ):
+        if not streamed and (info["type"] == "directory" or (info["size"] and system.cat_file(path, 0, 4) == b"PAR1")):
             return read_parquet(path, system, wanted)
         check_size(info["size"] or 0)
         content = system.cat_file(path)

@@ -22,8 +22,7 @@ def read_records(content: bytes, wanted: Wanted) -> RawTable:
     check_rows(len(records))
     keys = list({key: None for record in records.values() for key in record})
     columns = {
-        name: [record.get(keys[place]) for record in records.values()]
-        for name, place in wanted.locate(keys).items()
+        name: [record.get(keys[place]) for record in records.values()] for name, place in wanted.locate(keys).items()
     }
     return RawTable(pd.DataFrame(columns, index=list(records), dtype="str"))
 

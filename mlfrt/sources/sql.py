@@ -16,9 +16,7 @@ def read_query(query: str, variable: str, wanted: Wanted) -> RawTable:
     from sqlalchemy import exc
 
     if not os.environ.get(variable):
-        raise InputError(
-            f"The environment variable {variable} is not set. Set it to the database's SQLAlchemy URL."
-        )
+        raise InputError(f"The environment variable {variable} is not set. Set it to the database's SQLAlchemy URL.")
     try:
         url = sqlalchemy.make_url(os.environ[variable])
         engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
@@ -27,9 +25,7 @@ def read_query(query: str, variable: str, wanted: Wanted) -> RawTable:
             f"The database driver {error.name} is missing. Install it; mlfrt's [sql] extra has PostgreSQL's."
         ) from None
     except (exc.ArgumentError, ValueError):
-        raise InputError(
-            f"{variable} does not hold a SQLAlchemy URL such as postgresql://host/database."
-        ) from None
+        raise InputError(f"{variable} does not hold a SQLAlchemy URL such as postgresql://host/database.") from None
     if url.get_backend_name() == "sqlite" and not url.query and not Path(url.database or "").is_file():
         raise InputError(f"The SQLite file that {variable} names does not exist. Check the path.")
 
@@ -59,6 +55,4 @@ def read_query(query: str, variable: str, wanted: Wanted) -> RawTable:
 def _column(values: list[Any]) -> pd.Series:
     column = pd.Series(values, dtype=object)
     # Whole numbers with gaps would turn into floats, and long ids lose digits.
-    return (
-        column if column.hasnans and pd.api.types.infer_dtype(column) == "integer" else column.infer_objects()
-    )
+    return column if column.hasnans and pd.api.types.infer_dtype(column) == "integer" else column.infer_objects()

@@ -12,9 +12,7 @@ from mlfrt.sources.raw import RawTable, Wanted, numbered
 def read_stata(content: bytes, wanted: Wanted) -> RawTable:
     """Labelled values are read as their labels, except in outcomes."""
     try:
-        coded, labelled = (
-            pd.read_stata(io.BytesIO(content), convert_categoricals=on) for on in (False, True)
-        )
+        coded, labelled = (pd.read_stata(io.BytesIO(content), convert_categoricals=on) for on in (False, True))
     except (ValueError, struct.error, StopIteration) as error:
         raise InputError(f"It cannot be read as a Stata file ({error}). Export it again.") from None
     for name, place in wanted.locate(list(coded.columns)).items():

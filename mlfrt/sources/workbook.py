@@ -18,22 +18,16 @@ def read_workbook(content: bytes, wanted: Wanted, sheet: str | None) -> RawTable
         names = book.sheet_names if sheet is None else [sheet]
         sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     except CalamineError as error:
-        raise InputError(
-            f"The workbook cannot be read ({error}). Save it again, without a password."
-        ) from None
+        raise InputError(f"The workbook cannot be read ({error}). Save it again, without a password.") from None
     fits = {name: max(map(wanted.hits, rows[:HEADER_SEARCH])) for name, rows in sheets.items() if rows}
     if not fits:
         raise InputError("The workbook is empty. Export the table again.")
     best = [name for name, fit in fits.items() if fit == max(fits.values())]
     if len(best) > 1 and max(fits.values()) > 0:
-        raise InputError(
-            f"The sheets {', '.join(map(repr, best))} all have these columns. Choose one with `sheet`."
-        )
+        raise InputError(f"The sheets {', '.join(map(repr, best))} all have these columns. Choose one with `sheet`.")
     rows = [[_text(cell) for cell in row] for row in max((sheets[name] for name in best), key=len)]
     top = wanted.header_row(rows[:HEADER_SEARCH])
-    columns = {
-        name: [row[place] for row in rows[top + 1 :]] for name, place in wanted.locate(rows[top]).items()
-    }
+    columns = {name: [row[place] for row in rows[top + 1 :]] for name, place in wanted.locate(rows[top]).items()}
     frame, notes = without_filler(pd.DataFrame(columns, index=range(top + 2, len(rows) + 1), dtype="str"))
     return RawTable(frame, notes=notes)
 

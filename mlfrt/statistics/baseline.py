@@ -46,9 +46,7 @@ def fit_baseline(problem: Problem) -> np.ndarray:
         if blend[-1] > 0.02:
             for start in range(0, size, _ROWS_AT_ONCE):
                 rows = slice(start, start + _ROWS_AT_ONCE)
-                predictions[rows] += blend[-1] * boosters[0].predict(
-                    covariates.values[:, rows].T, num_threads=1
-                )
+                predictions[rows] += blend[-1] * boosters[0].predict(covariates.values[:, rows].T, num_threads=1)
     predictions[training] = blend @ candidates
     return predictions * scale
 
@@ -99,8 +97,6 @@ def _boost(
         for _ in range(stages[-1]):
             booster.update()
         for row, stage in enumerate(stages):
-            predictions[row, held_out] = booster.predict(
-                features[held_out], num_iteration=stage, num_threads=1
-            )
+            predictions[row, held_out] = booster.predict(features[held_out], num_iteration=stage, num_threads=1)
         boosters.append(booster)
     return predictions, boosters

@@ -32,9 +32,7 @@ class _Arms:
     def totals(self, arms: np.ndarray) -> np.ndarray:
         """By arm (control, then treated), by row of weights, by draw."""
         control, treated = self._rows
-        return np.array(
-            [control.sum(axis=1)[:, None] - weighted_totals(control, arms), weighted_totals(treated, arms)]
-        )
+        return np.array([control.sum(axis=1)[:, None] - weighted_totals(control, arms), weighted_totals(treated, arms)])
 
 
 class MeanDifference(Scorer):
@@ -116,9 +114,7 @@ class ShiftedKS(_OneDrawAtATime):
     def _score(self, treated: np.ndarray) -> float:
         arms = [self._sorted[arm[self._order]] for arm in (treated, ~treated)]
         first, second = (values - values.mean() for values in arms)
-        points = np.concatenate([first, second]) + 1e-12 * np.ptp(
-            self._sorted
-        )  # rounding must not split ties
+        points = np.concatenate([first, second]) + 1e-12 * np.ptp(self._sorted)  # rounding must not split ties
         below = [np.searchsorted(values, points, side="right") / len(values) for values in (first, second)]
         return float(np.abs(below[0] - below[1]).max())
 
@@ -182,9 +178,7 @@ class _EdgeContrastScorer(Scorer):
     def score(self, regressors: np.ndarray) -> np.ndarray:
         ties, sums = weighted_totals(self._rows, regressors)
         other_ties, other_sums = self._all - np.array([ties, sums])
-        return np.abs(_ratio(sums, ties) - _ratio(other_sums, other_ties)) * (
-            np.minimum(ties, other_ties) > 1e-4
-        )
+        return np.abs(_ratio(sums, ties) - _ratio(other_sums, other_ties)) * (np.minimum(ties, other_ties) > 1e-4)
 
 
 _OF_LEVELS, _OF_SPREAD = frozenset({"global", "balance"}), frozenset({"global", "heterogeneity"})

@@ -38,29 +38,23 @@ class Refit(Statistic):
         if isinstance(learner, str) and learner not in LEARNERS:
             raise InputError(f"There is no learner called {learner!r}. {suggest(learner, LEARNERS)}")
         self._learner = LEARNERS[learner]() if isinstance(learner, str) else learner
-        if isinstance(learner, type) or not all(
-            hasattr(self._learner, m) for m in ("fit", "predict", "get_params")
-        ):
-            raise InputError(
-                f"statistic must be a name or an instance of a scikit-learn regressor, not {learner!r}."
-            )
+        if isinstance(learner, type) or not all(hasattr(self._learner, m) for m in ("fit", "predict", "get_params")):
+            raise InputError(f"statistic must be a name or an instance of a scikit-learn regressor, not {learner!r}.")
         if n_folds < 2:
             raise InputError(f"n_folds must be at least 2, not {n_folds}.")
         if stop_after is not None and stop_after < 1:
             raise InputError(f"stop_after must be at least 1, not {stop_after}.")
         for key, values in (grid or {}).items():
             if key not in self._learner.get_params():
-                raise InputError(
-                    f"The learner has no parameter {key!r}. {suggest(key, self._learner.get_params())}"
-                )
+                raise InputError(f"The learner has no parameter {key!r}. {suggest(key, self._learner.get_params())}")
             if isinstance(values, str) or not np.iterable(values) or len(values) == 0:
                 raise InputError(f"The grid needs a list of values for {key!r}, not {values!r}.")
         self.name = learner if isinstance(learner, str) else type(learner).__name__
         self.n_folds, self.grid, self.stop_after = n_folds, dict(grid or {}), stop_after
 
-    def prepare(self, problem: Problem) -> Scorer:
+    def prepare(self, problem: Problem) -> "RefitScorer":
         models = [self._configure(point, problem.seed) for point in ParameterGrid(self.grid)]
-        return _RefitScorer(problem, models, self.n_folds)
+        return RefitScorer(problem, models, self.n_folds)
 
     def prepare_shifted(self, problem: Problem, observed: np.ndarray) -> ShiftScorer:
         if problem.covariates.width == 0:
@@ -80,7 +74,7 @@ class Refit(Statistic):
         return model
 
 
-class _RefitScorer(Scorer):
+class RefitScorer(Scorer):
     batched = False
 
     def __init__(self, problem: Problem, models: list[Any], n_folds: int) -> None:
@@ -90,17 +84,16 @@ class _RefitScorer(Scorer):
         folds = make_folds(len(problem.outcome), n_folds, problem.seed, problem.clusters)
         self._splits = [(np.flatnonzero(folds != k), np.flatnonzero(folds == k)) for k in np.unique(folds)]
 
-        started, features = time.process_time(), problem.covariates.matrix()
+        started, features = time.thread_time(), problem.covariates.matrix()
         try:
-            errors = [
-                self._outcome - self._predict(_without_regressor(m, features), features)[0] for m in models
-            ]
+            errors = [self._outcome - self._predict(_without_regressor(m, features), features)[0] for m in models]
         except ValueError as error:
             raise InputError(f"The learner cannot be fitted: {error}") from error
         self._errors = min(errors, key=lambda error: float(error @ error))
-        self.seconds_per_draw = time.process_time() - started
+        self.null_loss = float(np.mean(self._errors**2))
+        self.seconds_per_draw = time.thread_time() - started
         # A gain is a difference of losses, and carries their rounding error however small it is.
-        self.tolerance = 1e-9 if self._studentized else 1e-10 * float(np.mean(self._errors**2))
+        self.tolerance = 1e-9 if self._studentized else 1e-10 * self.null_loss
 
     def _predict(self, model: Any, features: np.ndarray, *counterfactuals: np.ndarray) -> np.ndarray:
         """Out-of-fold predictions at the features, and at each counterfactual table."""
@@ -136,9 +129,7 @@ class _RefitScorer(Scorer):
         return errors
 
     def _gain(self, features: np.ndarray) -> float:
-        least = min(
-            np.mean((self._outcome - self._predict(model, features)[0]) ** 2) for model in self._models
-        )
+        least = min(np.mean((self._outcome - self._predict(model, features)[0]) ** 2) for model in self._models)
         return float(np.mean(self._null_errors(features[:, -1]) ** 2) - least)
 
     def _agreement(self, features: np.ndarray) -> float:

@@ -27,25 +27,17 @@ class Store:
     def _folders(self, experiment_id: str | None = None) -> list[str]:
         """Complete reviews; each experiment's oldest first."""
         top = "reviews" if experiment_id is None else f"reviews/{slug(experiment_id)}"
-        return [
-            f"{top}/{name.rpartition('/')[0]}"
-            for name in self.files.find(top)
-            if name.endswith(f"/{_MARKER}")
-        ]
+        return [f"{top}/{name.rpartition('/')[0]}" for name in self.files.find(top) if name.endswith(f"/{_MARKER}")]
 
     def _table(self, folder: str, name: str) -> pa.Table:
         try:
-            table = pyarrow.parquet.read_table(
-                pa.BufferReader(self.files.read(f"{folder}/{name}.parquet") or b"")
-            )
+            table = pyarrow.parquet.read_table(pa.BufferReader(self.files.read(f"{folder}/{name}.parquet") or b""))
         except (pa.ArrowInvalid, OSError):
             raise UnavailableError(
                 f"{self.files.address(folder)}/{name}.parquet is damaged. Restore it, or move that folder out of the store."
             ) from None
         if name == "runs" and table["format_version"][0].as_py() > FORMAT_VERSION:
-            raise InputError(
-                f"{self.files.address(folder)} was written by a newer mlfrt. Upgrade to read it."
-            )
+            raise InputError(f"{self.files.address(folder)} was written by a newer mlfrt. Upgrade to read it.")
         return table
 
     def _open(self, folder: str) -> Review:
@@ -88,10 +80,7 @@ class Store:
             folder = f"reviews/{slug(experiment_id)}/{review_id}"
             if latest_key != key:
                 review = _labelled(review, review_id)
-                tables = {
-                    f"{name}.parquet": _parquet(name, table)
-                    for name, table in reversed(review.tables.items())
-                }
+                tables = {f"{name}.parquet": _parquet(name, table) for name, table in reversed(review.tables.items())}
                 self.files.write_folder(folder, {"report.html": review_page(review).encode(), **tables})
             self._write_index()
         self.files.remove(scratch_folder(experiment_id))

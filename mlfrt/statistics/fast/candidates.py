@@ -60,10 +60,7 @@ def shape_totals(covariates: Covariates, counts: list[int], target: np.ndarray) 
 def main_shapes(covariates: Covariates, width: int, numeric: int) -> list[int]:
     """How many shapes of each covariate join a model of all the first `width`."""
     most = max(600 // max(width, 1), 2)
-    return [
-        min(len(covariates.shapes[j]), most, 12 if covariates.categorical[j] else numeric)
-        for j in range(width)
-    ]
+    return [min(len(covariates.shapes[j]), most, 12 if covariates.categorical[j] else numeric) for j in range(width)]
 
 
 @dataclass
@@ -102,9 +99,7 @@ class Regions:
         cells = self.cells.doubles[pair]
         line = np.append(np.linspace(-1, 1, COARSE - 1), 0)
         first, second = (
-            np.vstack(
-                [np.ones(COARSE), np.eye(COARSE)[:2] if self.covariates.categorical[j] else [line, line**2]]
-            )
+            np.vstack([np.ones(COARSE), np.eye(COARSE)[:2] if self.covariates.categorical[j] else [line, line**2]])
             for j in self.cells.pairs[pair]
         )
         root = np.sqrt(self.masses[cells] / max(self.masses[cells].sum(), 1e-12))
@@ -164,9 +159,7 @@ def add_varying_effects(regions: Regions, width: int, constant: np.ndarray | Non
         rivals = sum(len(rows) for rows in groups)
         if rivals:
             rows = np.concatenate(groups)
-            priors = np.concatenate([np.full(len(group), 1 / max(len(group), 1)) for group in groups]) / len(
-                groups
-            )
+            priors = np.concatenate([np.full(len(group), 1 / max(len(group), 1)) for group in groups]) / len(groups)
             if kind == "box" and regions.residuals is not None:
                 priors = 0.4 * priors + 0.6 * _follow_bumps(regions, rows, priors, signal(1, rivals))
             builder.each(rows, PRIOR[kind] * priors, signal(1, rivals))
@@ -175,9 +168,7 @@ def add_varying_effects(regions: Regions, width: int, constant: np.ndarray | Non
     for index, rows in enumerate(shapes):
         rivals = width if index < width else 1
         slope, curve = (
-            (PRIOR["slope"], PRIOR["curve"])
-            if index < width
-            else (0.7 * PRIOR["baseline"], 0.3 * PRIOR["baseline"])
+            (PRIOR["slope"], PRIOR["curve"]) if index < width else (0.7 * PRIOR["baseline"], 0.3 * PRIOR["baseline"])
         )
         add(rows, curve / rivals, spread(shape_profile(covariates, index), rivals))
         add(rows[:1], slope / rivals, spread(np.ones(len(rows[:1])), rivals))

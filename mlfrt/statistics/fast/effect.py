@@ -111,7 +111,5 @@ def _main_effects(covariates: Covariates, outcome: np.ndarray) -> tuple[np.ndarr
     noise = max(outcome @ outcome - slopes @ totals, 0.01 * (outcome @ outcome), 1e-300) / size
     strengths = np.bincount(owners, size * slopes**2 / noise, covariates.width) - counts
     for index in np.flatnonzero(strengths > _CLEAR):
-        outcome -= (slopes[owners == index] @ covariates.shapes[index][: counts[index]])[
-            covariates.bins[index]
-        ]
+        outcome -= (slopes[owners == index] @ covariates.shapes[index][: counts[index]])[covariates.bins[index]]
     return strengths, outcome / np.sqrt(noise)

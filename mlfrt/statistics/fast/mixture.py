@@ -105,9 +105,7 @@ class MixtureBuilder:
         )
 
 
-def _assemble(
-    entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]], shape: tuple[int, int]
-) -> sparse.csr_array:
+def _assemble(entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]], shape: tuple[int, int]) -> sparse.csr_array:
     if not entries:
         return sparse.csr_array(shape, dtype=np.float32)
     values, rows, columns = (np.concatenate(part) for part in zip(*entries, strict=True))

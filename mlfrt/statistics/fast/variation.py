@@ -87,9 +87,7 @@ class VariationScorer(ShiftScorer):
     def scores(self, regressors: np.ndarray, mixtures: dict[float, Mixture]) -> np.ndarray:
         cells = self._by_cell(regressors)
         contrasts = self._by_contrast(cells)
-        return np.hstack(
-            [m.evidence(self._standardized(cells, contrasts, effect)) for effect, m in mixtures.items()]
-        )
+        return np.hstack([m.evidence(self._standardized(cells, contrasts, effect)) for effect, m in mixtures.items()])
 
     def gains(self, regressors: np.ndarray, effects: Sequence[float]) -> np.ndarray:
         """The best leave-one-out gain of an effect for each cell of a partition, over one effect for all."""
@@ -110,15 +108,11 @@ class VariationScorer(ShiftScorer):
         if self._lopsided is not None:
             changes = [self._cells.totals(row, self._centres, regressors) for row in self._lopsided]
             variances = [expected + change for expected, change in zip(variances, changes, strict=True)]
-        return _Polynomials(
-            [self._cells.totals(row, self._centres, regressors) for row in self._weights], variances
-        )
+        return _Polynomials([self._cells.totals(row, self._centres, regressors) for row in self._weights], variances)
 
     def _by_contrast(self, cells: _Polynomials) -> _Polynomials:
         totals = [self._mixture.contrasts @ part for part in cells.totals]
-        variances = [
-            np.broadcast_to(self._squared @ part, totals[0].shape).copy() for part in cells.variances
-        ]
+        variances = [np.broadcast_to(self._squared @ part, totals[0].shape).copy() for part in cells.variances]
         return _Polynomials(totals, variances)
 
     def _standardized(self, cells: _Polynomials, contrasts: _Polynomials, effect: float) -> np.ndarray:
@@ -126,9 +120,7 @@ class VariationScorer(ShiftScorer):
         # M0 is Y ~ Z + X, so the variance that a constant effect explains in this draw is not noise.
         total, variance = (part.sum(axis=0) for part in cells.at(shift, self._cells.singles[0]))
         left = np.maximum(1 - self._constant_share * total**2 / np.maximum(variance, 1e-12), 0.1)
-        return _standardize(
-            *contrasts.totals, *contrasts.variances, np.float32(shift), left.astype(np.float32)
-        )
+        return _standardize(*contrasts.totals, *contrasts.variances, np.float32(shift), left.astype(np.float32))
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
@@ -144,9 +136,7 @@ def _standardize(
     t = np.empty_like(a)
     for row in range(a.shape[0]):
         for lane in range(a.shape[1]):
-            variance = (
-                aa[row, lane] + shift * (shift * bb[row, lane] - ab[row, lane] - ab[row, lane])
-            ) * left[lane]
+            variance = (aa[row, lane] + shift * (shift * bb[row, lane] - ab[row, lane] - ab[row, lane])) * left[lane]
             t[row, lane] = (a[row, lane] - shift * b[row, lane]) / np.sqrt(max(variance, np.float32(1e-6)))
     return t
 

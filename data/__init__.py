@@ -1,0 +1,1 @@
+"""Example experiments. Installs as mlfrt.data."""

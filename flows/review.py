@@ -1,0 +1,58 @@
+"""One experiment: load, validate, prepare, score, aggregate, store."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from mlfrt.tasks import steps
+from mlfrt.tasks.mapping import task_mapper
+from mlfrt.tasks.publishing import publish_review
+from prefect import flow
+from prefect.runtime import flow_run
+from prefect.utilities.annotations import quote
+
+from mlfrt.experiment.loading import load_experiment
+from mlfrt.locations import DEFAULT_STORE
+from mlfrt.operations.folder import experiment_id
+from mlfrt.reviews.health import check_health
+from mlfrt.reviews.outcomes import examine_outcomes
+from mlfrt.reviews.preparing import prepare_comparisons
+from mlfrt.reviews.record import Review
+from mlfrt.store.store import Store
+
+
+def _run_name() -> str:
+    experiment = flow_run.parameters["experiment"]
+    return experiment_id(Path(experiment)) if isinstance(experiment, str) else str(experiment.get("id"))
+
+
+@flow(name="review", flow_run_name=_run_name, persist_result=False)
+def review_experiment(
+    experiment: str | dict[str, Any],
+    store: str = DEFAULT_STORE,
+    overrides: dict[str, Any] | None = None,
+    skip_unchanged: bool = False,
+    workers: int | None = None,
+    dask: str | None = None,
+) -> Review:
+    """Review the experiment in a file, or in a mapping with the same keys. `dask` is "local" or a scheduler's address."""
+    opened = Store(store)
+    loaded = steps.load(quote(load_experiment(experiment, overrides)), opened, return_state=True)
+    plan = loaded.result()
+    if skip_unchanged and (current := steps.find_current(quote(plan), opened, wait_for=[loaded])):
+        return current
+    validated = steps.validate_units(quote(plan), wait_for=[loaded], return_state=True)
+    checks = validated.result()
+    opening = steps.open_checkpoints(quote(plan), opened, wait_for=[validated], return_state=True)
+    dask = dask or os.environ.get("MLFRT_DASK")
+    with task_mapper(opening.result(), workers=workers, dask=dask, after=opening) as mapper:
+        comparisons = prepare_comparisons(plan, mapper)
+        health = check_health(plan, comparisons, mapper)
+        findings = examine_outcomes(plan, comparisons, mapper)
+        aggregated = steps.aggregate_results(
+            quote(plan), checks, quote(health), quote(findings), wait_for=mapper.finished, return_state=True
+        )
+    stored = steps.store_review(quote(aggregated.result()), opened, wait_for=[aggregated], return_state=True)
+    publish_review(quote(review := stored.result()), wait_for=[stored])
+    mapper.show_progress(100)
+    return review

@@ -1,0 +1,1 @@
+"""The command line. Only the parser loads before a command is chosen."""

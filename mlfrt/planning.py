@@ -1,0 +1,241 @@
+"""How many units the next experiment needs: the paper's bound, and a simulation beside it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.stats import binomtest
+
+from mlfrt.api import global_test
+from mlfrt.designs import Bernoulli
+from mlfrt.designs.base import column_of
+from mlfrt.effects.difference import difference
+from mlfrt.effects.estimates import adjust
+from mlfrt.errors import InputError
+from mlfrt.hypotheses.comparison import Comparison, Options
+from mlfrt.hypotheses.job import Preparation
+from mlfrt.intake.frames import compare, outcome_of, require_whole
+from mlfrt.intake.values import as_covariate
+from mlfrt.limits import MAX_ROWS
+from mlfrt.seeds import Stream, generator
+from mlfrt.statistics import Refit
+from mlfrt.statistics.baseline import fit_baseline
+from mlfrt.threads import ThreadMapper, single_threaded
+
+_SMALLEST, _LARGEST = 20, 200_000  # of the sizes that are searched when none are given
+
+
+def sample_size_bound(
+    gain: float, loss_bound: float, n_folds: int = 10, power: float = 0.8, *, n_draws: int = 1
+) -> int:
+    """
+    The least n at which the paper's bound on the type II error is 1 - `power`. It is very loose.
+
+    `gain` is CV(M0) - CV(M1) and `loss_bound` the larger of the two. The paper leaves out the factor `n_draws`.
+    """
+    for name, value in (("gain", gain), ("loss_bound", loss_bound)):
+        if not 0 < value < np.inf:
+            raise InputError(f"{name} must be above 0, not {value}.")
+    _require_share("power", power)
+    require_whole("n_folds", n_folds, 2, 10**6)
+    require_whole("n_draws", n_draws, 1, 10**9)
+
+    def excess(exponent: float) -> float:
+        miss = 2 * n_folds * np.exp(-exponent) + np.exp(-exponent * (n_folds - 1) / 4)
+        return float(4 * n_draws * miss - (1 - power))
+
+    return int(np.ceil(brentq(excess, 0, 1e4) * 32 * n_folds * (loss_bound / gain) ** 2))
+
+
+@dataclass(frozen=True)
+class PilotBound:
+    gain: float
+    loss_bound: float
+    sample_size: int | None  # None if telling the model the treatment did not help it
+
+
+def sample_size_from_pilot(
+    data: Any,
+    *,
+    outcome: str,
+    treatment: str,
+    control: Any = None,
+    arm: Any = None,
+    covariates: Sequence[str] | None = None,
+    learner: Any = None,
+    n_folds: int = 10,
+    power: float = 0.8,
+    seed: int = 0,
+) -> PilotBound:
+    """The bound, with its two inputs estimated by a forest (LightGBM past 5,000 units) or your `learner`."""
+    comparison = _pilot(data, outcome, treatment, control, arm, covariates, seed)
+    problem, rows = comparison.problem(outcome_of(comparison, outcome), outcome)
+    learner = ("forest" if len(problem.outcome) <= 5_000 else "lightgbm") if learner is None else learner
+    with single_threaded():
+        scorer = Refit(learner, n_folds=n_folds).prepare(problem)
+        gain = float(scorer.score(rows(comparison.observed)[:, None])[0])
+    loss = max(scorer.null_loss, scorer.null_loss - gain)
+    return PilotBound(gain, loss, sample_size_bound(gain, loss, n_folds, power) if gain > 0 else None)
+
+
+@dataclass(frozen=True)
+class PowerCurve:
+    curve: pd.DataFrame  # n, power, and its 95% interval
+    sample_size: int | None  # the least simulated n that reaches the target
+    effect: float  # the average effect that was simulated
+
+
+def power_curve(
+    data: Any,
+    *,
+    outcome: str,
+    treatment: str,
+    control: Any = None,
+    arm: Any = None,
+    covariates: Sequence[str] | None = None,
+    sizes: Sequence[int] | None = None,
+    effect: float | None = None,
+    power: float = 0.8,
+    alpha: float = 0.05,
+    replications: int = 100,
+    seed: int = 0,
+    workers: int | None = None,
+) -> PowerCurve:
+    """
+    The default global test's power on experiments simulated from a pilot, with a coin for each unit.
+
+    Effects are the pilot's own, shrunk by cross-validation, or else one constant `effect`. Without `sizes`,
+    n is doubled or halved until the target `power` is bracketed, and then bisected twice.
+    """
+    _require_share("power", power)
+    _require_share("alpha", alpha)
+    require_whole("replications", replications, 1, 100_000)
+    comparison = _pilot(data, outcome, treatment, control, arm, covariates, seed)
+    with single_threaded():
+        world = _World.fit(comparison, outcome, effect)
+    rates: dict[int, int] = {}
+
+    def reaches(n: int) -> bool:
+        if n not in rates:
+            trials = [
+                Preparation(f"n = {n:,}", partial(world.rejects, n, index, alpha)) for index in range(replications)
+            ]
+            rates[n] = sum(ThreadMapper(workers).prepare(trials))
+        return rates[n] >= power * replications
+
+    for size in () if sizes is None else sizes:
+        require_whole("each size", size, 4, MAX_ROWS)
+        reaches(int(size))
+    if sizes is None:
+        _search(reaches, world.first_guess())
+    intervals = {n: binomtest(hits, replications).proportion_ci() for n, hits in sorted(rates.items())}
+    rows = [
+        {"n": n, "power": rates[n] / replications, "lower": low, "upper": high} for n, (low, high) in intervals.items()
+    ]
+    return PowerCurve(pd.DataFrame(rows), min(filter(reaches, rates), default=None), float(world.effects.mean()))
+
+
+def _search(reaches: Callable[[int], bool], guess: float) -> None:
+    def rounded(n: float) -> int:
+        return int(float(f"{np.clip(n, _SMALLEST, _LARGEST):.2g}"))
+
+    low = high = rounded(guess)
+    while not reaches(high) and high < _LARGEST:
+        low, high = high, rounded(2 * high)
+    while reaches(low) and low > _SMALLEST:
+        low, high = rounded(low / 2), low
+    for _ in range(2):
+        middle = rounded(np.sqrt(low * high))
+        low, high = (low, middle) if reaches(middle) else (middle, high)
+
+
+def _require_share(name: str, value: float) -> None:
+    if not 0 < value < 1:
+        raise InputError(f"{name} must be between 0 and 1, not {value}.")
+
+
+def _pilot(data: Any, outcome: str, treatment: str, control: Any, arm: Any, covariates: Any, seed: int) -> Comparison:
+    options = Options(seed=seed)
+    return compare(
+        data,
+        treatment=treatment,
+        control=control,
+        arm=arm,
+        covariates=covariates,
+        design=None,
+        options=options,
+        outcome=outcome,
+    )[0]
+
+
+@dataclass(frozen=True)
+class _World:
+    """A model of the pilot. Resampling its rows instead would turn its noise into real effects."""
+
+    covariates: pd.DataFrame
+    baseline: np.ndarray
+    effects: np.ndarray
+    noise: np.ndarray | None  # None for a 0/1 outcome
+    share: float
+    seed: int
+
+    @classmethod
+    def fit(cls, comparison: Comparison, name: str, effect: float | None) -> "_World":
+        outcome = outcome_of(comparison, name)
+        problem, rows = comparison.problem(outcome, name)
+        residuals, arms, share = (
+            adjust(comparison, outcome, name).residuals,
+            rows(comparison.observed),
+            float(comparison.observed.mean()),
+        )
+        average = difference(residuals, comparison.observed, comparison.randomizer)
+        deviations = rows(residuals) - average.control_mean - average.estimate * arms
+        varying = fit_baseline(replace(problem, outcome=deviations * (arms - share) / (share * (1 - share))))
+        varying -= varying.mean()
+        noise = deviations - (arms - share) * varying
+        effects = average.estimate + varying
+        baseline = problem.outcome - noise - arms * effects
+        known = comparison.frame[~np.isnan(outcome)]
+        table = pd.DataFrame(
+            {
+                f"x{j}": as_covariate(column_of(known, c, "covariate"))
+                for j, c in enumerate(comparison.covariates.names)
+            },
+            known.index,
+        )
+        binary = np.isin(problem.outcome, (0, 1)).all()
+        return cls(
+            table,
+            baseline,
+            effects if effect is None else np.full(len(arms), effect),
+            None if binary else noise,
+            share,
+            problem.seed,
+        )
+
+    def first_guess(self) -> float:
+        variance = self.baseline.mean() * (1 - self.baseline.mean()) if self.noise is None else self.noise.var()
+        return float(10 * variance / max(self.share * (1 - self.share) * np.mean(self.effects**2), 1e-300))
+
+    def rejects(self, n: int, index: int, alpha: float) -> bool:
+        rng = generator(self.seed, Stream.PLANNING, index)
+        units, arms = rng.integers(len(self.baseline), size=n), rng.random(n) < self.share
+        means = self.baseline[units] + arms * self.effects[units]
+        outcome = rng.random(n) < means if self.noise is None else means + rng.choice(self.noise, n)
+        if arms.all() or not arms.any():
+            return False
+        result = global_test(
+            self.covariates.iloc[units].assign(y=outcome, z=arms),
+            outcome="y",
+            treatment="z",
+            covariates=list(self.covariates),
+            design=Bernoulli(self.share),
+            n_draws=int(np.ceil(6 / alpha)) - 1,
+            seed=int(rng.integers(2**62)),
+            workers=1,
+        )
+        return result.pvalue <= alpha

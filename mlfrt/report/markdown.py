@@ -1,0 +1,22 @@
+"""A review as Markdown, for Prefect's artifacts."""
+
+from itertools import islice
+
+from mlfrt.report.escaping import markdown
+from mlfrt.report.images import data_uri
+from mlfrt.report.plots import review_plots
+from mlfrt.report.verdict import answers
+from mlfrt.reviews.record import Review
+
+_MOST_PLOTS = 12  # the page has them all
+
+
+def verdict_markdown(review: Review) -> str:
+    lines = [f"# {markdown(review.run['experiment_id'])}: {markdown(review.run['headline'])}"]
+    for answer in answers(review):
+        lines += ["", f"### {answer.question} {answer.answer}", "", *(f"- {markdown(line)}" for line in answer.details)]
+    return "\n".join([*lines, "", f"Report: {markdown(review.report or 'not stored')}"])
+
+
+def plots_markdown(review: Review) -> str:
+    return "\n".join(f"![{plot.kind}]({data_uri(plot, 'png')})" for plot in islice(review_plots(review), _MOST_PLOTS))

@@ -1,0 +1,119 @@
+"""The review's `map`, as Prefect tasks."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any, Protocol
+
+import numpy as np
+from mlfrt.tasks import steps
+from prefect import get_run_logger
+from prefect.artifacts import create_progress_artifact, update_progress_artifact
+from prefect.futures import PrefectFuture, as_completed
+from prefect.task_runners import ThreadPoolTaskRunner
+from prefect.utilities.annotations import quote
+
+from mlfrt import progress
+from mlfrt.hypotheses.job import Chunk, Job, Preparation
+from mlfrt.store.checkpoints import Checkpoints
+from mlfrt.threads import available_cores
+
+Work = Sequence[tuple[Job, Chunk]]
+
+
+class Scoring(Protocol):
+    def run(self, work: Work, upstream: dict[str, Any]) -> Iterator[tuple[int, np.ndarray, Any]]:
+        """Each chunk's place, scores and future, as it finishes. `upstream` has each job's prepare task."""
+
+
+def task_name(job: Job, chunk: Chunk) -> str:
+    return f"{job.label}: {chunk.label}"
+
+
+class OnThreads:
+    def __init__(self, runner: ThreadPoolTaskRunner[Any]) -> None:
+        self._runner = runner
+
+    def run(self, work: Work, upstream: dict[str, Any]) -> Iterator[tuple[int, np.ndarray, Any]]:
+        places: dict[PrefectFuture[Any], int] = {}
+        for job in {job.label: job for job, _ in work}.values():
+            own = [place for place, (other, _) in enumerate(work) if other is job]
+            parameters = {
+                "job": [quote(job)] * len(own),
+                "chunk": [work[place][1] for place in own],
+                "label": [task_name(*work[place]) for place in own],
+            }
+            places |= dict(zip(self._runner.map(steps.score, parameters, [upstream[job.label]]), own, strict=True))
+        for future in as_completed(list(places)):
+            yield places[future], future.result(), future
+
+
+class TaskMapper:
+    """Preparations run on this process's threads. Chunks run wherever `scoring` sends them."""
+
+    def __init__(
+        self, threads: ThreadPoolTaskRunner[Any], scoring: Scoring, checkpoints: Checkpoints, after: Any
+    ) -> None:
+        self._threads, self._scoring, self._checkpoints = threads, scoring, checkpoints
+        self._roots, self._prepared = [after], dict[str, Any]()
+        self.finished: list[Any] = []  # the tasks that the aggregate rests on, for the graph
+        self._listener, self._bar = progress.listener.get(), create_progress_artifact(0.0, description="Review")
+        self._planned = self._done = self._shown = 0
+
+    def prepare(self, preparations: Sequence[Preparation]) -> list[Any]:
+        if not preparations:
+            return []
+        self._plan(len(preparations))
+        parameters = {"preparation": [quote(p) for p in preparations], "label": [p.label for p in preparations]}
+        futures = self._threads.map(steps.prepare, parameters, self._roots)
+        results = []
+        for preparation, future in zip(preparations, futures, strict=True):
+            results.append(future.result())
+            if label := getattr(results[-1], "label", None):
+                self._prepared[label] = future
+            else:
+                self.finished.append(future)
+            self._finish(preparation.label)
+        if self._done == len(futures):  # the first are the units, which all others need
+            self._roots = list(futures)
+        return results
+
+    def score(self, work: Work) -> list[np.ndarray]:
+        results: list[Any] = [self._checkpoints.load(job, chunk) for job, chunk in work]
+        waiting = [place for place, scores in enumerate(results) if scores is None]
+        if reused := len(work) - len(waiting):
+            get_run_logger().info("Reused %d finished chunks of an earlier run.", reused)
+        self._plan(len(waiting))
+        for index, scores, future in self._scoring.run([work[place] for place in waiting], self._prepared):
+            results[waiting[index]] = scores
+            self._checkpoints.save(*work[waiting[index]], scores)
+            self.finished.append(future)
+            self._finish(work[waiting[index]][0].label)
+        return results
+
+    def _plan(self, count: int) -> None:
+        self._planned += count
+        self._listener.planned(count)
+
+    def _finish(self, label: str) -> None:
+        self._done += 1
+        self._listener.finished(label)
+        # Later rounds are not known yet, so the bar keeps room for them and never goes back.
+        if (percent := int(95 * self._done / (self._planned + 10))) >= self._shown + 10:
+            self.show_progress(percent)
+
+    def show_progress(self, percent: int) -> None:
+        self._shown = percent
+        update_progress_artifact(self._bar, percent)  # type: ignore[arg-type]
+
+
+@contextmanager
+def task_mapper(checkpoints: Checkpoints, *, workers: int | None, dask: str | None, after: Any) -> Iterator[TaskMapper]:
+    workers = workers or available_cores()
+    with ExitStack() as stack:
+        threads: ThreadPoolTaskRunner[Any] = stack.enter_context(ThreadPoolTaskRunner(max_workers=workers))
+        scoring: Scoring = OnThreads(threads)
+        if dask:
+            from mlfrt.tasks.on_dask import dask_scoring
+
+            scoring = stack.enter_context(dask_scoring(dask, workers))
+        yield TaskMapper(threads, scoring, checkpoints, after)

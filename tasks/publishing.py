@@ -1,0 +1,51 @@
+"""Artifacts for the UI, digests and notifications."""
+
+from mlfrt.tasks.steps import RETRYING
+from prefect import task
+from prefect.artifacts import create_markdown_artifact, create_table_artifact
+from prefect.blocks.core import Block
+
+from mlfrt.errors import InputError, UnavailableError
+from mlfrt.operations.nightly import Digest, save_digest
+from mlfrt.report import grids
+from mlfrt.report.escaping import markdown
+from mlfrt.report.markdown import plots_markdown, verdict_markdown
+from mlfrt.reviews.record import Review
+from mlfrt.store.files import slug
+from mlfrt.store.store import Store
+
+
+@task(name="publish", task_run_name="publish", **RETRYING)
+def publish_review(review: Review) -> None:
+    key = slug(review.run["experiment_id"])
+    create_markdown_artifact(
+        verdict_markdown(review), key=f"{key}-verdict", description=markdown(review.run["headline"])
+    )
+    for name, grid in (("results", grids.tests(review.results)), ("effects", grids.effects(review.effects))):
+        if grid:
+            create_table_artifact(grid, key=f"{key}-{name}", description=name.capitalize())
+    if plots := plots_markdown(review):
+        create_markdown_artifact(plots, key=f"{key}-plots", description="Plots")
+
+
+@task(name="publish the digest", task_run_name="publish the digest", **RETRYING)
+def publish_digest(digest: Digest, store: Store) -> None:
+    save_digest(store.files, digest)
+    create_markdown_artifact(digest.text(markdown), key="nightly-digest", description=markdown(digest.subject))
+
+
+@task(name="notify", task_run_name="notify", **RETRYING)
+def notify(block: str, subject: str, body: str) -> None:
+    """`block` is a saved notification block's slug, such as slack-webhook/experiments."""
+    try:
+        notifier = Block.load(block, _sync=True)
+    except ValueError:
+        raise InputError(f"The server has no block {block!r}. Save one, and name it as type/name.") from None
+    try:
+        with notifier.raise_on_failure():
+            notifier.notify(body=body, subject=f"mlfrt: {subject}", _sync=True)
+    except Exception as error:
+        # The error's own text would quote the webhook's address, which is a secret.
+        raise UnavailableError(
+            f"The block {block!r} could not notify ({type(error).__name__}). Check its settings."
+        ) from None
