@@ -8,3 +8,4 @@ outcomes: [y]
 covariates: [x1, x2]
 design: {kind: bernoulli, probability: 0.5}
 network: {edges: network_edges.csv}
+tests: [balance, global, spillover]  # the heterogeneity test assumes that nothing spills over

@@ -35,7 +35,7 @@ def review_experiment(
     workers: int | None = None,
     dask: str | None = None,
 ) -> Review:
-    """Review the experiment in a file, or in a mapping with the same keys. `dask` is "local" or a scheduler's address."""
+    """Review the experiment in a file, or in a mapping with the same keys."""
     opened = Store(store)
     loaded = steps.load(quote(load_experiment(experiment, overrides)), opened, return_state=True)
     plan = loaded.result()

@@ -32,9 +32,7 @@ def _from_pilot(options: Namespace) -> dict[str, Any]:
     experiment = load_experiment(experiment_source(options.pilot, options))
     outcome, design = experiment.outcomes[0], experiment.design
     if outcome.numerator or design.cluster:
-        raise InputError(
-            "Planning covers plain outcomes and units assigned one by one. Give a table with one row for each thing assigned."
-        )
+        raise InputError("Planning covers plain outcomes and units assigned one by one. Give one row for each cluster.")
     units = load_units(experiment)
     settings: dict[str, Any] = {
         "outcome": outcome.name,

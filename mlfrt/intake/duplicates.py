@@ -19,7 +19,8 @@ def apply_policy(table: pd.DataFrame, experiment: Experiment) -> tuple[pd.DataFr
         return table, []
     crossed = in_two_arms(table, unit, experiment.treatment.column)
     repeated = table[unit].duplicated(keep=False)
-    ids = f"{table.loc[repeated, unit].nunique():,} repeated ids, {table.loc[crossed, unit].nunique():,} of them in two arms"
+    n_repeated, n_crossed = (table.loc[rows, unit].nunique() for rows in (repeated, crossed))
+    ids = f"{n_repeated:,} repeated ids, {n_crossed:,} of them in two arms"
     if policy == "aggregate":
         kept = _aggregate(table[~crossed], unit, experiment)
         message = f"{int((~crossed).sum()):,} rows were combined into {len(kept):,} units ({ids})."

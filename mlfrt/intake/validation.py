@@ -119,4 +119,4 @@ def _fault(rule: _Rule, result: Any, experiment: Experiment, units: Units) -> st
         f" {len(crossed):,} units are in two arms, such as {', '.join(map(str, crossed[:3]))}." if len(crossed) else ""
     )
     repeats = column.dropna().duplicated().sum()
-    return f"In column {rule.column!r}, {repeats:,} rows repeat an earlier id, such as those of {shown}.{two_arms} {rule.remedy}"
+    return f"In {rule.column!r}, {repeats:,} rows repeat an earlier id: see {shown}.{two_arms} {rule.remedy}"

@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from mlfrt.intake.spelling import TRUTH
+
 
 def number(value: float, *, signed: bool = False) -> str:
     """Three significant digits, without an exponent at everyday sizes."""
@@ -44,5 +46,10 @@ def lift(effect: Any) -> str:
     return f"{effect.relative_lift:+.1%} ({effect.lift_lower:+.1%} to {effect.lift_upper:+.1%})"
 
 
+def arm(row: Any) -> str:
+    """A bare 1 or True does not read as a name."""
+    return f"arm {row.arm}" if row.arm.isdigit() or row.arm.lower() in TRUTH or len(row.arm) == 1 else row.arm
+
+
 def subject(row: Any) -> str:
-    return f"{row.arm} on {row.outcome}"
+    return f"{arm(row)} on {row.outcome}"

@@ -84,7 +84,7 @@ def _height(rows: int) -> float:
 
 def balance_plot(rows: pd.DataFrame, alpha: float) -> Plot:
     return Plot(
-        "balance", f"Balance: {rows['arm'].iloc[0]}", partial(balance, rows=rows, alpha=alpha), _height(len(rows))
+        "balance", f"Balance: {phrases.arm(rows.iloc[0])}", partial(balance, rows=rows, alpha=alpha), _height(len(rows))
     )
 
 
@@ -102,7 +102,9 @@ def test_plots(
         yield Plot("curve", f"Could {phrases.subject(row)} be constant?", partial(curve, rows=curves, alpha=alpha))
     if row.test == "spillover":
         yield Plot(
-            "exposure", f"{row.outcome} of focal units, by exposure to {row.arm}", partial(exposure, rows=exposures)
+            "exposure",
+            f"{row.outcome} of focal units, by exposure to {phrases.arm(row)}",
+            partial(exposure, rows=exposures),
         )
 
 

@@ -99,22 +99,26 @@ def _trust(review: Review) -> Answer:
     return Answer(question, answer, "good", [*main["message"], *left_out])
 
 
+def _effect_line(row: Any, effect: Any, alpha: float) -> str:
+    claim = f"{phrases.arm(row)} changed {row.outcome} ({_p(row)})."
+    if row.pvalue_adjusted <= alpha:
+        if effect.mean_difference_pvalue > alpha and pd.notna(row.cv_gain):
+            plain = phrases.pvalue(effect.mean_difference_pvalue)
+            return f"{claim} The ML test found this; a plain comparison of means missed it (p = {plain})."
+        return claim
+    if pd.isna(effect.ci_lower):
+        return f"No evidence that {claim}"
+    ruled_out = f"outside {phrases.span(effect.ci_lower, effect.ci_upper, effect)}"
+    if not effect.ci_lower <= 0 <= effect.ci_upper:
+        ruled_out = f"beyond {phrases.amount(max(effect.ci_lower, effect.ci_upper, key=abs), effect)}"
+    return f"No evidence that {claim} The interval rules out an average effect {ruled_out}."
+
+
 def _any_effect(review: Review) -> Answer:
     question, alpha = "Did it do anything?", review.run["alpha"]
     if (rows := rows_of(review, "global")).empty:
         return _untested(review, question, "global", "The global test was not asked for.")
-    details = []
-    for row in rows.itertuples():
-        effect = next(matching(review.effects, row).itertuples())
-        if row.pvalue_adjusted <= alpha:
-            line = f"{row.arm} changed {row.outcome} ({_p(row)})."
-            if effect.mean_difference_pvalue > alpha and pd.notna(row.cv_gain):
-                line += f" The ML test found this; a plain comparison of means missed it (p = {phrases.pvalue(effect.mean_difference_pvalue)})."
-        else:
-            line = f"No evidence that {row.arm} changed {row.outcome} ({_p(row)})."
-            if pd.notna(effect.ci_lower):
-                line += f" The interval rules out an average effect outside {phrases.span(effect.ci_lower, effect.ci_upper, effect)}."
-        details.append(line)
+    details = [_effect_line(row, next(matching(review.effects, row).itertuples()), alpha) for row in rows.itertuples()]
     if found := len(significant(review, "global")):
         return Answer(
             question, "Yes." if found == len(rows) else f"Yes, in {found} of {len(rows)} comparisons.", "found", details
@@ -159,11 +163,14 @@ def _variation(review: Review) -> Answer:
     if (rows := rows_of(review, "heterogeneity")).empty:
         return _untested(review, question, "heterogeneity", "That needs covariates and the heterogeneity test.")
     if (found := significant(review, "heterogeneity")).empty:
-        detail = f"One effect for everyone fits the data (smallest {_p(rows.loc[rows['pvalue'].idxmin()])}). Smaller differences may still exist."
+        least = rows.loc[rows["pvalue"].idxmin()]
+        detail = f"One effect for everyone fits the data (smallest {_p(least)}). Small differences may still exist."
         return Answer(question, "No evidence that it does.", "neutral", [detail])
     details = [
         f"The effect of {phrases.subject(row)} varies ({_p(row)}).{_who(review, row)}" for row in found.itertuples()
     ]
+    if len(significant(review, "spillover")):
+        details.append("This test assumes that nothing spills over, and something does: read it with care.")
     return Answer(question, "Yes.", "found", details)
 
 
@@ -188,9 +195,10 @@ def _spillover(review: Review) -> Answer:
     if (rows := rows_of(review, "spillover")).empty:
         return _untested(review, question, "spillover", "That needs a network and the spillover test.")
     details = [
-        f"{row.outcome} depends on whether a unit's neighbours got {row.arm} ({_p(row)}), so a full launch may differ from the estimate."
+        f"{row.outcome} depends on whether a unit's neighbours got {phrases.arm(row)} ({_p(row)}), "
+        "so a full launch may differ from the estimate."
         if row.pvalue_adjusted <= alpha
-        else f"No evidence that {row.outcome} depends on whether neighbours got {row.arm} ({_p(row)})."
+        else f"No evidence that {row.outcome} depends on whether neighbours got {phrases.arm(row)} ({_p(row)})."
         for row in rows.itertuples()
     ]
     if len(significant(review, "spillover")):

@@ -78,7 +78,8 @@ def _run_row(plan: Plan, tested: list[TestResult]) -> dict[str, Any]:
         "treatment": experiment.treatment.column,
         "control": plan.units.control,
         "n_units": len(plan.units.table),
-        "design": "; ".join(dict.fromkeys(plan.design(arm).describe() for arm in plan.units.arms)),
+        "design": "; ".join(dict.fromkeys(plan.design(arm).describe() for arm in plan.units.arms))
+        + (", between each arm and the control" if len(plan.units.arms) > 1 else ""),
         "family": family if len(tested) > 1 else "There is no correction, as there is at most one outcome test",
         "alpha": experiment.alpha,
         "seed": experiment.seed,

@@ -148,7 +148,10 @@ def _preparations(plan: Plan, arm: _Arm, outcome: Outcome, notes: list[Note]) ->
     values, subject = outcome_values(comparison, outcome), f"of {name!r} in {comparison.arm!r}"
     known = values[~np.isnan(values)]
     if missing := len(values) - len(known):
-        message = f"{missing:,} units of {comparison.arm!r} and the control have no {name!r}. They stay in the design, but not in its statistics."
+        message = (
+            f"{missing:,} units of {comparison.arm!r} and the control have no {name!r}. "
+            "They stay in the design, but not in its statistics."
+        )
         notes.append(Note("left_out", "missing", message, name, missing))
     if len(np.unique(comparison.observed[~np.isnan(values)])) < 2:
         notes.append(Note("not_tested", "outcome", f"No test {subject}: one of the two arms has no values.", name))

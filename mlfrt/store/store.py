@@ -34,7 +34,7 @@ class Store:
             table = pyarrow.parquet.read_table(pa.BufferReader(self.files.read(f"{folder}/{name}.parquet") or b""))
         except (pa.ArrowInvalid, OSError):
             raise UnavailableError(
-                f"{self.files.address(folder)}/{name}.parquet is damaged. Restore it, or move that folder out of the store."
+                f"{self.files.address(folder)}/{name}.parquet is damaged. Restore it, or remove that folder."
             ) from None
         if name == "runs" and table["format_version"][0].as_py() > FORMAT_VERSION:
             raise InputError(f"{self.files.address(folder)} was written by a newer mlfrt. Upgrade to read it.")

@@ -1,0 +1,59 @@
+import resource
+import signal
+from pathlib import Path
+
+import pytest
+
+import mlfrt
+from mlfrt import threads
+from mlfrt.reviews.tables import SCHEMAS
+from tests.experiments import assert_same_numbers, write_experiment
+from tests.processes import run
+
+KILLED_RUN = Path(__file__).with_name("killed_run.py")
+
+
+def leftovers(store):
+    return [path for path in store.rglob(".*") if path.name != ".lock"]
+
+
+@pytest.mark.parametrize(
+    ("stage", "reused", "stored"),
+    [
+        (("mlfrt.reviews.direct", "validate", 1), 0, 0),
+        (("mlfrt.threads", "score_chunk", 6), 5, 0),
+        (("mlfrt.store.files", "_sync_folder", 5), 8, 0),  # between two tables
+        (("mlfrt.store.store", "Store._write_index", 1), 8, 1),
+    ],
+    ids=["validating", "scoring", "storing", "indexing"],
+)
+def test_after_sigkill_a_rerun_reuses_chunks_and_gives_the_same_numbers(stage, reused, stored, tmp_path, monkeypatch):
+    path, store = write_experiment(tmp_path, tests=["balance", "global"], chunk_size=50), tmp_path / "store"
+    killed = run(KILLED_RUN, *stage, "review", path, "--direct", "--store", store, "--workers", 1)
+    assert killed.returncode == -signal.SIGKILL
+    assert len(list(store.glob("reviews/*/*/*.parquet"))) == stored * len(SCHEMAS)
+
+    undisturbed, scored, original = mlfrt.review(path), [], threads.score_chunk
+    monkeypatch.setattr(threads, "score_chunk", lambda *work: scored.append(work) or original(*work))
+    assert_same_numbers(mlfrt.review(path, store=store), undisturbed)
+    assert len(scored) == 8 - reused
+    assert (len(mlfrt.Store(store).table("runs")), leftovers(store), (store / "index.html").exists()) == (1, [], True)
+
+
+def test_a_full_disk_is_explained_and_earlier_reviews_are_intact(tmp_path):
+    store = tmp_path / "store"
+    earlier = mlfrt.review(path := write_experiment(tmp_path), store=store)
+
+    def no_room():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    failed = run("-m", "mlfrt", "review", path, "--direct", "--store", store, "--seed", 1, preexec_fn=no_room)
+    assert (failed.returncode, "cannot be written" in failed.stderr, "Traceback" in failed.stderr) == (1, True, False)
+    assert_same_numbers(mlfrt.Store(store).open("shop"), earlier)
+    assert not (store / ".staging").exists()
+
+
+def test_an_unwritable_store_is_explained(cli, tmp_path):
+    (tmp_path / "file").write_text("")
+    status, _, err = cli("review", write_experiment(tmp_path), "--direct", "--store", tmp_path / "file" / "store")
+    assert (status, "cannot be written" in err) == (1, True)
