@@ -20,7 +20,7 @@ FOREST, LIGHTGBM, FEW_DRAWS = "forest", "lightgbm", "fast, 19 draws"
 _METHODS: dict[str, tuple[Any, int, int]] = {
     "fast": ("fast", 199, REPLICATIONS),
     FEW_DRAWS: ("fast", 19, 100),
-    FOREST: (mlfrt.Refit(RandomForestRegressor(40, min_samples_leaf=5), stop_after=1), 19, 50),
+    FOREST: (mlfrt.Refit(RandomForestRegressor(30, min_samples_split=5), n_folds=3, stop_after=1), 19, 50),
     LIGHTGBM: (mlfrt.Refit("lightgbm", stop_after=1), 19, 40),
     "linear": (mlfrt.Refit("linear", stop_after=3), 59, 200),
     "interaction": (mlfrt.Refit("interaction", stop_after=3), 59, 200),
@@ -62,6 +62,9 @@ def _cells(
 
 
 def cells() -> Iterator[Cell]:
+    baseline: Any
+    shape: Any
+    taus: tuple[float, ...]
     plain = ["residual", "mean_difference"]
     for tau in (0.02, 0.05):
         process = partial(simulate.reciprocal_effect, tau)

@@ -92,7 +92,7 @@ def clustered_spillover(
     exposed = np.isin(cluster, chosen) * (1 - z)
     shared = rng.normal(0, 0.1, n_clusters)[cluster] + z * rng.normal(0, 0.1, n_clusters)[cluster]
     if shape == "constant":
-        spillover, scale = tau, 0.5
+        spillover, scale = np.full(n, tau), np.full(n, 0.5)
     else:
         spillover, scale = -0.5 * tau * _steps(x), np.abs(np.where(z, 0.5 * x[:, 1], x[:, 0] / 3))
     y = 2 + 1.5 * z + exposed * spillover + shared + scale * rng.normal(size=n)

@@ -1,5 +1,7 @@
 """Artifacts for the UI, digests and notifications."""
 
+from typing import Any
+
 from mlfrt.tasks.steps import RETRYING
 from prefect import task
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
@@ -38,12 +40,12 @@ def publish_digest(digest: Digest, store: Store) -> None:
 def notify(block: str, subject: str, body: str) -> None:
     """`block` is a saved notification block's slug, such as slack-webhook/experiments."""
     try:
-        notifier = Block.load(block, _sync=True)
+        notifier: Any = Block.load(block)
     except ValueError:
         raise InputError(f"The server has no block {block!r}. Save one, and name it as type/name.") from None
     try:
         with notifier.raise_on_failure():
-            notifier.notify(body=body, subject=f"mlfrt: {subject}", _sync=True)
+            notifier.notify(body=body, subject=f"mlfrt: {subject}")
     except Exception as error:
         # The error's own text would quote the webhook's address, which is a secret.
         raise UnavailableError(

@@ -79,6 +79,13 @@ def _check_count(counts: np.ndarray, observed: np.ndarray) -> None:
         )
 
 
+def _estimated_chances(times_treated: np.ndarray, draws: int) -> np.ndarray:
+    """Where the units' estimates differ by no more than noise, their mean is the better one."""
+    chances = times_treated / draws
+    common, margin = chances.mean(), 1 + 4 * np.sqrt(2 / len(chances))
+    return np.full(len(chances), common) if chances.var() < margin * common * (1 - common) / draws else chances
+
+
 class Sampled(Randomizer):
     def __init__(self, sampler: Sampler, observed: np.ndarray, clusters: np.ndarray | None) -> None:
         self._sampler, self._size, self.clusters = sampler, len(observed), clusters
@@ -88,12 +95,8 @@ class Sampled(Randomizer):
             treated += batch.sum(axis=1)
             counts.append(batch.sum(axis=0))
         _check_count(np.concatenate(counts), observed)
-        self.probabilities = treated / (_PROBABILITY_BATCHES * BATCH)
-        # Where the estimates differ by no more than noise, their mean is the better one.
-        common = self.probabilities.mean()
-        if self.probabilities.var() < 1.5 * common * (1 - common) / (_PROBABILITY_BATCHES * BATCH):
-            self.probabilities = np.full(self._size, common)
-        if not treated.any() or np.isin(self.probabilities, (0, 1)).all():
+        self.probabilities = _estimated_chances(treated, _PROBABILITY_BATCHES * BATCH)
+        if np.isin(self.probabilities, (0, 1)).all():
             raise InputError("The design's sampler always returns the same assignment. It must use its `rng`.")
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
@@ -120,7 +123,7 @@ class Sampled(Randomizer):
 class Listed(Randomizer):
     def __init__(self, table: np.ndarray, clusters: np.ndarray | None, *, exhaustive: bool) -> None:
         self._table, self.clusters, self._exhaustive = table, clusters, exhaustive
-        self.probabilities = table.mean(axis=1)
+        self.probabilities = table.mean(axis=1) if exhaustive else _estimated_chances(table.sum(axis=1), table.shape[1])
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
         return np.ascontiguousarray(self._table[:, rng.integers(self._table.shape[1], size=BATCH)])

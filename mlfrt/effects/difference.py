@@ -44,7 +44,7 @@ def difference(outcome: np.ndarray, observed: np.ndarray, randomizer: Randomizer
     blocks = np.zeros(len(outcome), np.int64) if randomizer.blocks is None else randomizer.blocks
     cells, n_cells = 2 * blocks + observed, 2 * (blocks.max() + 1)
     kept = ~np.isnan(outcome) & (chances > 0) & (chances < 1)
-    kept &= np.bincount(cells, kept, n_cells).reshape(-1, 2).all(axis=1)[blocks]
+    kept &= np.bincount(cells, kept, n_cells).reshape(-1, 2).min(axis=1)[blocks] > 0
     if not kept.any():
         return Difference(np.nan, np.nan, np.nan, np.nan, 0, 0)
     outcome, arms, cells, chances = outcome[kept], observed[kept], cells[kept], chances[kept]

@@ -48,6 +48,7 @@ class _Walker:
             return [self.value(item, (*path, "")) for item in node.value]
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, path)
+        assert isinstance(node, yaml.ScalarNode)
         if path[:2] == ("refit", "grid"):  # the learner's own parameters have no schema to type them
             return _parameter(node)
         if node.tag.endswith(":null") and (not node.value or path[-1] not in ("", *_LABEL_KEYS)):
@@ -68,8 +69,8 @@ class _Walker:
         return {key: value for key, value in (merged | own).items() if value is not None}
 
 
-def _parameter(node: yaml.Node) -> Any:
-    if node.style:  # type: ignore[attr-defined]
+def _parameter(node: yaml.ScalarNode) -> Any:
+    if node.style:
         return node.value
     for kind in (int, float):
         try:

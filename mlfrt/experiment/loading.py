@@ -69,7 +69,7 @@ def _explain(fault: Any) -> str:
 
 
 def _known_keys(path: list[str]) -> list[str]:
-    section: type[BaseModel] = Experiment
+    section: Any = Experiment
     for key in path:
         annotation = section.model_fields[key].annotation
         section = next(kind for kind in (*get_args(annotation), annotation) if hasattr(kind, "model_fields"))

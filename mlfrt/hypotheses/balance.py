@@ -44,8 +44,9 @@ class Balance:
         size, results = len(self._redrawing.draws.observed), {}
         for index, name in enumerate(self._names):
             fields = self._redrawing.fields(scored[:, index], gains[index], tolerances[index], n_units=size, variance=1)
+            fields["outcome"] = name
             results[name] = TestResult(
-                **fields | {"outcome": name},
+                **fields,
                 pvalue_adjusted=float(adjusted[index]),
                 standardized_difference=self._differences[index],
             )

@@ -100,7 +100,7 @@ class Heterogeneity:
 
     def conclude(self, scores: Scores) -> TestResult:
         finished = dict(sorted(self._advance(scores)[1].items()))
-        largest = {
+        largest: dict[str, Any] = {
             kind: min(1.0, max(fields[kind] for fields in finished.values()) + self._gamma)
             for kind in ("pvalue", "pvalue_randomized")
         }

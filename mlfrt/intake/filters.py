@@ -32,8 +32,8 @@ def apply_filter(frame: pd.DataFrame, rule: Filter, spelling: Spelling) -> tuple
     if not kept.any():
         raise InputError(f"No row passes {described}. The column holds values like {raw.iloc[0]}.")
     count = int((~kept).sum())
-    kind = "left_out" if count else "info"
-    return frame[kept], Note(kind, "filter", f"{count:,} rows were left out by {described}.", rule.column, count)
+    message = f"{count:,} rows were left out by {described}."
+    return frame[kept], Note("left_out" if count else "info", "filter", message, rule.column, count)
 
 
 def _matches(raw: pd.Series, typed: pd.Series, values: tuple[str, ...], spelling: Spelling) -> pd.Series:

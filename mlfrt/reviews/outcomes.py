@@ -64,7 +64,7 @@ def examine_outcomes(plan: Plan, comparisons: Sequence[Comparison], mapper: Mapp
                 arm.focal, arm.focal_draws = focal, focal.draws()
     notes += _condition(plan, arms, mapper)
 
-    preparations = []
+    preparations: list[Preparation] = []
     for arm in arms:
         for outcome in plan.experiment.outcomes:
             preparations += _preparations(plan, arm, outcome, notes)

@@ -157,7 +157,5 @@ def load_plan(experiment: Experiment, store: Files | None) -> Plan:
 
 def outcome_values(comparison: Comparison, outcome: Outcome, *, by_arm: bool = False) -> np.ndarray:
     """A ratio is linearized around the pooled ratio for tests, and `by_arm` for estimates."""
-    columns = [comparison.frame[name].to_numpy() for name in outcome.columns]
-    return (
-        columns[0] if len(columns) == 1 else linearize_ratio(*columns, groups=comparison.observed if by_arm else None)
-    )
+    values, *denominator = (comparison.frame[name].to_numpy() for name in outcome.columns)
+    return linearize_ratio(values, denominator[0], comparison.observed if by_arm else None) if denominator else values

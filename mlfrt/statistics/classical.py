@@ -1,7 +1,7 @@
 """The statistics that the paper compares with."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -66,7 +66,8 @@ class VarianceRatio(Scorer):
     """The absolute log of the ratio of the arms' variances (Ding, Feller and Miratrix, 2016)."""
 
     def __init__(self, problem: Problem) -> None:
-        self._arms = _Arms(problem, variances=True)
+        # Centred within pairs, the two arms would always have the same spread.
+        self._arms = _Arms(replace(problem, blocks=None), variances=True)
 
     def score(self, regressors: np.ndarray) -> np.ndarray:
         weights, sums, squares, weights2, _, _ = self._arms.totals(regressors).swapaxes(0, 1)

@@ -34,7 +34,7 @@ class LeastSquares(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
 
 LEARNERS: dict[str, Callable[[], Any]] = {
-    "forest": lambda: RandomForestRegressor(n_estimators=100, min_samples_leaf=5),
+    "forest": lambda: RandomForestRegressor(n_estimators=100, min_samples_split=5),  # ranger's default node size
     "lightgbm": lambda: LGBMRegressor(verbose=-1, deterministic=True, force_col_wise=True),
     "linear": LeastSquares,
     "interaction": lambda: LeastSquares(interact=True),

@@ -93,7 +93,7 @@ class RefitScorer(Scorer):
         self.null_loss = float(np.mean(self._errors**2))
         self.seconds_per_draw = time.thread_time() - started
         # A gain is a difference of losses, and carries their rounding error however small it is.
-        self.tolerance = 1e-9 if self._studentized else 1e-10 * self.null_loss
+        self.tolerance = 1e-9 if self._studentized else 1e-10 * self.null_loss + 1e-24 * self._outcome.mean() ** 2
 
     def _predict(self, model: Any, features: np.ndarray, *counterfactuals: np.ndarray) -> np.ndarray:
         """Out-of-fold predictions at the features, and at each counterfactual table."""

@@ -41,7 +41,7 @@ def test_equal_clusters_give_welchs_interval_on_their_means():
 def test_unequal_chances_give_weighted_least_squares():
     DATA["chance"] = np.where(DATA["group"] < 15, 0.2, 0.7)
     z = np.random.default_rng(1).random(120) < DATA["chance"]
-    fit = smf.wls("y ~ z", DATA.assign(z=z * 1), 1 / np.where(z, DATA["chance"], 1 - DATA["chance"])).fit(
+    fit = smf.wls("y ~ z", DATA.assign(z=z * 1), weights=1 / np.where(z, DATA["chance"], 1 - DATA["chance"])).fit(
         cov_type="HC2"
     )
     ours = found(z, mlfrt.Bernoulli("chance"))

@@ -71,7 +71,7 @@ def test_the_null_distribution_at_the_true_effect_ignores_the_observed_assignmen
 
 
 def test_the_pvalue_is_the_curves_refined_peak_plus_gamma():
-    data = simulate.constant_effect(1, baseline="cosine")
+    data = simulate.constant_effect(1, baseline="step")
     result = mlfrt.heterogeneity_test(data, **SETTINGS, gamma=0.01, statistic="variance_ratio")
     assert result.pvalue == pytest.approx(min(result.curve["pvalue"].max() + 0.01, 1))
     assert result.curve["tau0"].min() < 1 < result.curve["tau0"].max()

@@ -95,7 +95,7 @@ def test_cai_network(real_data, tmp_path):
     assert 0 < found.results.query("test == 'spillover'")["pvalue"].item() <= 1
     assert all(
         any(part in message for message in found.notes["message"])
-        for part in ("to itself", "repeated ties", "no neighbours")
+        for part in ("to itself", "not among the units", "no neighbours")
     )
     first_round = [{"column": "region", "present": True}, {"column": "delay", "in": [0]}]
     direct = mlfrt.review(path, filters=first_round, design="complete", tests=["global"])

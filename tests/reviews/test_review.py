@@ -88,7 +88,7 @@ def test_the_exact_interval_on_request(tmp_path):
 
 
 def test_a_matrix_design_from_a_file(tmp_path):
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)  # 0 would redraw the observed assignment itself
     pd.DataFrame({f"draw{k}": rng.permutation(200) % 2 for k in range(39)}).to_csv(tmp_path / "draws.csv", index=False)
     review = mlfrt.review(
         write_experiment(tmp_path, design={"kind": "matrix", "assignments": "draws.csv"}, tests=["global"])

@@ -40,7 +40,7 @@ def test_the_evidence_is_a_log_ratio_of_normal_densities():
     builder.together(rows, 0.7, np.array([1.0, 2.0, 4.0]))
     builder.end_output()
     t = np.random.default_rng(0).normal(0, 2, (3, 5))
-    first, second, null = (multivariate_normal(cov=v).pdf(t.T) for v in ([10, 1, 1], [2, 3, 5], [1, 1, 1]))
+    first, second, null = (multivariate_normal(cov=np.diag(v)).pdf(t.T) for v in ([10, 1, 1], [2, 3, 5], [1, 1, 1]))
     expected = np.log((0.3 * first + 0.7 * second) / null)
     np.testing.assert_allclose(builder.build().evidence(t.astype(np.float32))[:, 0], expected, atol=1e-4)
 

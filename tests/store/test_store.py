@@ -23,7 +23,7 @@ def test_one_line_queries_across_experiments(save, tmp_path):
     save("first"), save("second", covariates=["age"])
     store = tmp_path / "store"
     for name in SCHEMAS:
-        counted = duckdb.sql(f"select count(*) from '{store}/reviews/*/*/{name}.parquet'").fetchone()[0]
+        counted = duckdb.sql(f"select count(*) from '{store}/reviews/*/*/{name}.parquet'").fetchall()[0][0]
         assert (
             counted
             == len(pd.read_parquet(sorted(store.glob(f"reviews/*/*/{name}.parquet"))))

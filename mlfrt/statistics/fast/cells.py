@@ -30,7 +30,7 @@ class Cells:
         self.doubles = [slice(start, start + COARSE**2) for start in starts[:-1]]
         self.count = int(starts[-1])
         partitions = [(BINS * index, index, 1, len(self._codes) - 1) for index in range(width)]
-        partitions += [(at, row[a], COARSE, row[b]) for at, (a, b) in zip(starts, self.pairs, strict=False)]
+        partitions += [(int(at), row[a], COARSE, row[b]) for at, (a, b) in zip(starts, self.pairs, strict=False)]
         self._partitions = np.array(partitions, np.int64).reshape(-1, 4)
 
     def totals(self, weights: np.ndarray, centres: np.ndarray, regressors: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from mlfrt.statistics.fast.candidates import (
     signal,
 )
 from mlfrt.statistics.fast.cells import MOST_PAIRED, Cells
-from mlfrt.statistics.fast.mixture import Mixture, MixtureBuilder
+from mlfrt.statistics.fast.mixture import LEAST_INFLATION, Mixture, MixtureBuilder
 from mlfrt.statistics.folds import centre
 
 
@@ -63,6 +63,10 @@ class VariationScorer(ShiftScorer):
         builder.end_output()
         self._mixture = builder.build()
         self._squared = self._mixture.contrasts.power(2)
+        # With a mostly-zero outcome, a region that happens to have few events shows a low effect and a low
+        # variance at once, and would look extreme. There a variance is never taken below the pooled one.
+        self._floors = (self._squared @ self._masses * problem.lumpy).astype(np.float32)
+        self._least_inflation = 1.0 if problem.lumpy else LEAST_INFLATION
 
         # A contrast's variance is estimated anew in each draw, from (z - pi)^2 = pi (1 - pi) +
         # (1 - 2 pi)(z - pi). With even odds the second part vanishes, and three passes are saved.
@@ -80,7 +84,9 @@ class VariationScorer(ShiftScorer):
         for effect in effects:
             mixture = self._mixture if self._baseline is None else self._baseline.aimed(self._mixture, effect)
             if pilot:
-                mixture = mixture.calibrated(self._standardized(*batch, effect) for batch in pilot)
+                mixture = mixture.calibrated(
+                    (self._standardized(*batch, effect) for batch in pilot), self._least_inflation
+                )
             mixtures.append(mixture)
         return _AtEffects(self, dict(zip(effects, mixtures, strict=True)))
 
@@ -120,7 +126,9 @@ class VariationScorer(ShiftScorer):
         # M0 is Y ~ Z + X, so the variance that a constant effect explains in this draw is not noise.
         total, variance = (part.sum(axis=0) for part in cells.at(shift, self._cells.singles[0]))
         left = np.maximum(1 - self._constant_share * total**2 / np.maximum(variance, 1e-12), 0.1)
-        return _standardize(*contrasts.totals, *contrasts.variances, np.float32(shift), left.astype(np.float32))
+        pooled = (variance / self._masses[self._cells.singles[0]].sum()).astype(np.float32)
+        (a, b), (aa, ab, bb) = contrasts.totals, contrasts.variances
+        return _standardize(a, b, aa, ab, bb, np.float32(shift), self._floors, pooled, left.astype(np.float32))
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
@@ -131,12 +139,15 @@ def _standardize(
     ab: np.ndarray,
     bb: np.ndarray,
     shift: np.float32,
+    floors: np.ndarray,
+    pooled: np.ndarray,
     left: np.ndarray,
 ) -> np.ndarray:
     t = np.empty_like(a)
     for row in range(a.shape[0]):
         for lane in range(a.shape[1]):
-            variance = (aa[row, lane] + shift * (shift * bb[row, lane] - ab[row, lane] - ab[row, lane])) * left[lane]
+            own = aa[row, lane] + shift * (shift * bb[row, lane] - ab[row, lane] - ab[row, lane])
+            variance = max(own, floors[row] * pooled[lane]) * left[lane]
             t[row, lane] = (a[row, lane] - shift * b[row, lane]) / np.sqrt(max(variance, np.float32(1e-6)))
     return t
 
