@@ -20,5 +20,4 @@ class Check:
     message: str
     column: str | None = None
     count: int | None = None
-    examples: str | None = None
     pvalue: float | None = None

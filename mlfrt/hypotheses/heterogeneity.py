@@ -38,10 +38,10 @@ class Heterogeneity:
         if gamma is not None and not (0 < gamma < 1 or (gamma == 0 and grid is not None)):
             raise InputError(f"gamma must be between 0 and 1, not {gamma}.")
         problem, rows = comparison.problem(outcome, name)
-        lumpy = _is_lumpy(problem.outcome)
+        problem = replace(problem, event_rate=_event_rate(problem.outcome))
         self._redrawing = Redrawing("heterogeneity", name, comparison.arm, statistic, draws, rows, comparison.options)
         self.label = self._redrawing.label
-        self._scorers = statistic.prepare_shifted(replace(problem, lumpy=lumpy), rows(comparison.observed))
+        self._scorers = statistic.prepare_shifted(problem, rows(comparison.observed))
         self._one_pass = isinstance(statistic, Fast)
         if grid is None:
             self._gamma = DEFAULT_GAMMA if gamma is None else gamma
@@ -55,7 +55,9 @@ class Heterogeneity:
                 raise InputError(f"The grid of constant effects must hold finite numbers, not {grid!r}.")
         self._grid = tuple(sorted(set(map(float, grid))))
         self._size, self._variance = len(problem.outcome), float(problem.outcome.var(ddof=1))
-        self._notes = (_lumpy_note(name, statistic),) if lumpy and not isinstance(statistic, Fast | Refit) else ()
+        self._notes = (
+            (_lumpy_note(name, statistic),) if problem.lumpy and not isinstance(statistic, Fast | Refit) else ()
+        )
         self._redrawing.announce_cost(self._scorers.seconds_per_draw * (len(self._grid) + 4))
 
     def _series(self, effects: tuple[float, ...]) -> list[list[Chunk]]:
@@ -122,12 +124,12 @@ def _around(best: float, tried: list[float], each_side: int) -> tuple[float, ...
     return tuple(sorted(between - set(tried)))
 
 
-def _is_lumpy(outcome: np.ndarray) -> bool:
+def _event_rate(outcome: np.ndarray) -> float | None:
     # A value that a fifth of the units share must show at one of these quantiles.
     commonest = max(
         np.sum(outcome == value) for value in np.quantile(outcome, np.arange(1, 10, 2) / 10, method="lower")
     )
-    return bool(commonest > max(len(outcome) / 5, 3))
+    return float(1 - commonest / len(outcome)) if commonest > max(len(outcome) / 5, 3) else None
 
 
 def _lumpy_note(name: str, statistic: Statistic) -> Note:

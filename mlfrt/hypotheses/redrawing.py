@@ -78,6 +78,7 @@ class Redrawing:
                     "Check the data for huge values, and the learner's predictions."
                 )
             if chunk.start == index == 0:
+                scored[0] = scorer.discounted(regressors, scored[0])
                 gain = scorer.cv_gain(regressors, scored[0] if scored.shape[1] > 1 else scored[0, 0])
                 rows.append(np.full((1, scored.shape[1]), np.nan if gain is None else np.ravel(gain)))
             rows.append(scored)

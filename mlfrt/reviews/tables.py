@@ -40,7 +40,6 @@ _COLUMNS: dict[str, dict[str, pa.DataType]] = {
         "message": TEXT,
         "column": TEXT,
         "count": COUNT,
-        "examples": TEXT,
         "pvalue": REAL,
     },
     "notes": {"kind": TEXT, "topic": TEXT, "message": TEXT, "column": TEXT, "count": COUNT},

@@ -29,7 +29,12 @@ class Problem:
     regressor_is_arm: bool = True
     ties: np.ndarray | None = None  # spillover: each unit's ties to units that are redrawn
     ignore_constant: bool = False  # M0 is Y ~ Z + X
-    lumpy: bool = False  # much of the outcome is one value, so the arms' variances differ with their means
+    event_rate: float | None = None  # where much of the outcome is one value: the share of it that is not
+
+    @property
+    def lumpy(self) -> bool:
+        """The arms' variances then differ whenever their means do."""
+        return self.event_rate is not None
 
 
 class Scorer(ABC):
@@ -42,6 +47,10 @@ class Scorer(ABC):
     @abstractmethod
     def score(self, regressors: np.ndarray) -> np.ndarray:
         """One score, or one row of scores, for each column of `regressors`."""
+
+    def discounted(self, regressors: np.ndarray, score: np.ndarray) -> np.ndarray:
+        """The observed assignment's scores. They may be lowered, which keeps the test valid, and never raised."""
+        return score
 
     def cv_gain(self, regressors: np.ndarray, score: float | np.ndarray) -> float | np.ndarray | None:
         """CV(M0) - CV(M1) for the first column of `regressors`, which scored `score`."""

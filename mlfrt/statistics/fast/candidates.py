@@ -26,6 +26,7 @@ PRIOR = {
 _GRAM_SAMPLE = 20_000
 _ADDITIVE_SHAPES = 3
 _FEWEST_IN_REGION = 1.5  # in regressor variance: six units at even odds
+_FEWEST_EVENTS = 5.0  # likewise: twenty events at even odds
 
 
 def signal(freedom: int, rivals: int = 1) -> float:
@@ -73,6 +74,7 @@ class Regions:
     masses: np.ndarray  # the regressor's variance in each cell
     centred: bool
     residuals: np.ndarray | None = None  # of the outcome, where they may steer the priors
+    event_rate: float | None = None  # where a region is sized by its events and not its units
 
     def shapes(self, index: int) -> np.ndarray:
         return self.add(self.cells.singles[index], self.covariates.shapes[index], centred=True)
@@ -115,7 +117,10 @@ class Regions:
 
     def _sizeable(self, cells: slice, regions: np.ndarray) -> np.ndarray:
         inside, total = regions @ self.masses[cells], self.masses[cells].sum()
-        return regions[np.minimum(inside, total - inside) >= min(_FEWEST_IN_REGION, total / 8)]
+        fewest = min(_FEWEST_IN_REGION, total / 8)
+        if self.event_rate is not None:
+            fewest = min(_FEWEST_EVENTS / max(self.event_rate, 1e-9), 0.3 * total)
+        return regions[np.minimum(inside, total - inside) >= fewest]
 
     def add(self, cells: slice, weights: np.ndarray, *, centred: bool) -> np.ndarray:
         mass = self.masses[cells]

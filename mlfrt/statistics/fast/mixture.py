@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-LEAST_INFLATION = 0.05
+_LEAST_INFLATION = 0.05
 
 
 @dataclass(frozen=True)
@@ -24,10 +24,10 @@ class Mixture:
     outputs: list[slice]  # the candidates of each score
     deflation: np.ndarray | None = None
 
-    def calibrated(self, pilot: Iterable[np.ndarray], least: float = LEAST_INFLATION) -> "Mixture":
+    def calibrated(self, pilot: Iterable[np.ndarray]) -> "Mixture":
         """Rescale by the contrasts' spread in pilot draws, where units' regressors depend on each other."""
         inflation = np.mean([np.square(t).mean(axis=1) for t in pilot], axis=0)
-        return replace(self, deflation=np.maximum(inflation, least)[:, None] ** -0.5)
+        return replace(self, deflation=np.maximum(inflation, _LEAST_INFLATION)[:, None] ** -0.5)
 
     def evidence(self, t: np.ndarray) -> np.ndarray:
         """From standardized contrasts by draws, which are overwritten, to draws by outputs."""

@@ -19,7 +19,7 @@ from mlfrt.statistics.fast.candidates import (
     signal,
 )
 from mlfrt.statistics.fast.cells import MOST_PAIRED, Cells
-from mlfrt.statistics.fast.mixture import LEAST_INFLATION, Mixture, MixtureBuilder
+from mlfrt.statistics.fast.mixture import Mixture, MixtureBuilder
 from mlfrt.statistics.folds import centre
 
 
@@ -56,17 +56,14 @@ class VariationScorer(ShiftScorer):
         self._cells = Cells(covariates, range(min(covariates.width, MOST_PAIRED)))
         self._masses = self._cells.sums(problem.regressor_variance)
         builder = MixtureBuilder(self._cells.count)
-        regions = Regions(covariates, self._cells, builder, self._masses, centred=True)
+        regions = Regions(covariates, self._cells, builder, self._masses, centred=True, event_rate=problem.event_rate)
         shapes = add_varying_effects(regions, covariates.width, None)
         # Where the arms' variances differ, the noise in a fitted baseline would pass for such an effect.
         self._baseline = None if problem.lumpy else _Baseline(covariates, targets, shapes, builder)
         builder.end_output()
         self._mixture = builder.build()
         self._squared = self._mixture.contrasts.power(2)
-        # With a mostly-zero outcome, a region that happens to have few events shows a low effect and a low
-        # variance at once, and would look extreme. There a variance is never taken below the pooled one.
-        self._floors = (self._squared @ self._masses * problem.lumpy).astype(np.float32)
-        self._least_inflation = 1.0 if problem.lumpy else LEAST_INFLATION
+        self.lumpy, self._contrast_masses = problem.lumpy, (self._squared @ self._masses).astype(np.float32)
 
         # A contrast's variance is estimated anew in each draw, from (z - pi)^2 = pi (1 - pi) +
         # (1 - 2 pi)(z - pi). With even odds the second part vanishes, and three passes are saved.
@@ -84,16 +81,14 @@ class VariationScorer(ShiftScorer):
         for effect in effects:
             mixture = self._mixture if self._baseline is None else self._baseline.aimed(self._mixture, effect)
             if pilot:
-                mixture = mixture.calibrated(
-                    (self._standardized(*batch, effect) for batch in pilot), self._least_inflation
-                )
+                mixture = mixture.calibrated(self._standardized(*batch, effect) for batch in pilot)
             mixtures.append(mixture)
         return _AtEffects(self, dict(zip(effects, mixtures, strict=True)))
 
-    def scores(self, regressors: np.ndarray, mixtures: dict[float, Mixture]) -> np.ndarray:
+    def scores(self, regressors: np.ndarray, mixtures: dict[float, Mixture], *, floored: bool = False) -> np.ndarray:
         cells = self._by_cell(regressors)
         contrasts = self._by_contrast(cells)
-        return np.hstack([m.evidence(self._standardized(cells, contrasts, effect)) for effect, m in mixtures.items()])
+        return np.hstack([m.evidence(self._standardized(cells, contrasts, at, floored)) for at, m in mixtures.items()])
 
     def gains(self, regressors: np.ndarray, effects: Sequence[float]) -> np.ndarray:
         """The best leave-one-out gain of an effect for each cell of a partition, over one effect for all."""
@@ -121,14 +116,16 @@ class VariationScorer(ShiftScorer):
         variances = [np.broadcast_to(self._squared @ part, totals[0].shape).copy() for part in cells.variances]
         return _Polynomials(totals, variances)
 
-    def _standardized(self, cells: _Polynomials, contrasts: _Polynomials, effect: float) -> np.ndarray:
+    def _standardized(
+        self, cells: _Polynomials, contrasts: _Polynomials, effect: float, floored: bool = False
+    ) -> np.ndarray:
         shift = self._shift(effect)
         # M0 is Y ~ Z + X, so the variance that a constant effect explains in this draw is not noise.
         total, variance = (part.sum(axis=0) for part in cells.at(shift, self._cells.singles[0]))
         left = np.maximum(1 - self._constant_share * total**2 / np.maximum(variance, 1e-12), 0.1)
-        pooled = (variance / self._masses[self._cells.singles[0]].sum()).astype(np.float32)
+        pooled = (floored * variance / self._masses[self._cells.singles[0]].sum()).astype(np.float32)
         (a, b), (aa, ab, bb) = contrasts.totals, contrasts.variances
-        return _standardize(a, b, aa, ab, bb, np.float32(shift), self._floors, pooled, left.astype(np.float32))
+        return _standardize(a, b, aa, ab, bb, np.float32(shift), self._contrast_masses, pooled, left.astype(np.float32))
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
@@ -139,7 +136,7 @@ def _standardize(
     ab: np.ndarray,
     bb: np.ndarray,
     shift: np.float32,
-    floors: np.ndarray,
+    masses: np.ndarray,
     pooled: np.ndarray,
     left: np.ndarray,
 ) -> np.ndarray:
@@ -147,7 +144,7 @@ def _standardize(
     for row in range(a.shape[0]):
         for lane in range(a.shape[1]):
             own = aa[row, lane] + shift * (shift * bb[row, lane] - ab[row, lane] - ab[row, lane])
-            variance = max(own, floors[row] * pooled[lane]) * left[lane]
+            variance = max(own, masses[row] * pooled[lane]) * left[lane]
             t[row, lane] = (a[row, lane] - shift * b[row, lane]) / np.sqrt(max(variance, np.float32(1e-6)))
     return t
 
@@ -180,6 +177,15 @@ class _AtEffects(Scorer):
 
     def score(self, regressors: np.ndarray) -> np.ndarray:
         return self._source.scores(regressors, self._mixtures)
+
+    def discounted(self, regressors: np.ndarray, score: np.ndarray) -> np.ndarray:
+        """
+        When the lift is on a mostly-zero outcome, a region with few events shows a low effect and a low
+        variance at once, which no redraw imitates. So the evidence must also hold with pooled variances.
+        """
+        if not self._source.lumpy:
+            return score
+        return np.minimum(score, self._source.scores(regressors, self._mixtures, floored=True)[0])
 
     def cv_gain(self, regressors: np.ndarray, score: float | np.ndarray) -> np.ndarray:
         return self._source.gains(regressors, list(self._mixtures))
