@@ -17,7 +17,7 @@ def read_document(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > _MOST_BYTES:
             raise InputError("It is over 1 MB, so it is no experiment file.")
-        text = to_utf8(path.read_bytes())[0].decode()
+        text = to_utf8(path.read_bytes())[0].decode().replace(":\N{NO-BREAK SPACE}", ": ")
     except OSError as error:
         raise InputError(f"It cannot be read ({error.strerror}). Check the path.") from None
     try:

@@ -14,7 +14,7 @@ from mlfrt.hypotheses.comparison import Comparison
 from mlfrt.hypotheses.redrawing import Redrawing
 from mlfrt.hypotheses.sharp import SharpNull
 from mlfrt.networks.exposure import KINDS, CustomExposure, ExposureFunction, NeighbourExposure
-from mlfrt.networks.focal import choose_focal
+from mlfrt.networks.focal import RULES, choose_focal
 from mlfrt.networks.network import Network
 from mlfrt.statistics import Statistic
 from mlfrt.statistics.base import Problem
@@ -49,7 +49,7 @@ class FocalDesign:
             for name, message in _OBSERVATIONS.items()
             if (count := network.counts.get(name))
         ]
-        if focal.sum() > 20 and len(np.unique(observed[focal])) == 1:
+        if rule not in RULES and focal.sum() > 20 and len(np.unique(observed[focal])) == 1:
             message = (
                 "Every focal unit is in the same arm. If they were chosen by their arm, the spillover "
                 "p-value is not valid: choose them by something fixed before the assignment."

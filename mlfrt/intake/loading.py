@@ -16,6 +16,7 @@ from mlfrt.intake.oddities import capped, usable_covariates
 from mlfrt.intake.spelling import Spelling, first_row
 from mlfrt.intake.units import Units
 from mlfrt.intake.values import as_covariate, as_ids, as_numbers
+from mlfrt.networks.focal import RULES
 from mlfrt.sources.raw import RawTable, Wanted
 from mlfrt.sources.reading import read_table
 
@@ -41,7 +42,7 @@ def _id_columns(experiment: Experiment) -> list[str]:
 
 def _design_columns(experiment: Experiment) -> list[str]:
     design, network = experiment.design, experiment.network
-    focal = network.focal if network and network.focal not in ("random", "ties") else None
+    focal = network.focal if network and network.focal not in RULES else None
     return [name for name in (design.probability, design.saturation, focal) if isinstance(name, str)]
 
 

@@ -9,6 +9,8 @@ from mlfrt.intake.values import as_numbers
 from mlfrt.networks.network import Network
 from mlfrt.seeds import Stream, generator
 
+RULES = ("random", "ties")
+
 
 def choose_focal(
     rule: str,
@@ -22,7 +24,7 @@ def choose_focal(
     """`rule` is "random", "ties" or a 0/1 column. `assigned_whole` numbers the clusters that share an arm."""
     if not 0 < share < 1:
         raise InputError(f"focal_share must be between 0 and 1, not {share}.")
-    if rule not in ("random", "ties"):
+    if rule not in RULES:
         flags = as_numbers(column_of(frame, rule, "focal"))
         if (other := ~flags.isin([0, 1]) & flags.notna()).any():
             raise InputError(

@@ -118,6 +118,7 @@ def _any_effect(review: Review) -> Answer:
     question, alpha = "Did it do anything?", review.run["alpha"]
     if (rows := rows_of(review, "global")).empty:
         return _untested(review, question, "global", "The global test was not asked for.")
+    rows = rows.sort_values("pvalue_adjusted", kind="stable")  # findings first
     details = [_effect_line(row, next(matching(review.effects, row).itertuples()), alpha) for row in rows.itertuples()]
     if found := len(significant(review, "global")):
         return Answer(
@@ -149,6 +150,7 @@ def _size(review: Review) -> Answer:
         details.append(
             f"{phrases.subject(effect)}: {phrases.amount(effect.estimate, effect)}{relative} ({interval}). {ending}"
         )
+    details = [line for _, line in sorted(zip(directions, details, strict=True), key=lambda pair: pair[0] == "unclear")]
     if not directions:
         return _untested(review, question, "estimate", "There is nothing to estimate.")
     if set(directions) == {"unclear"}:

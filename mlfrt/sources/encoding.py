@@ -12,28 +12,30 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 160)}
 
 
 def to_utf8(content: bytes, declared: str | None = None) -> tuple[bytes, tuple[Note, ...]]:
     """Without byte-order marks, and with every line ending in a line feed."""
-    encoding, notes = declared or _marked(content), ()
-    if encoding or not content.isascii():
-        try:
-            text = content.decode(encoding or "utf-8")
-        except LookupError:
-            raise InputError(f"There is no encoding called {declared!r}. Try utf-8 or cp1252.") from None
-        except UnicodeError as error:
-            if encoding:
-                raise InputError(f"It is not valid {encoding} ({error}). Save it again as UTF-8.") from None
-            # Digits are the same in every legacy code page, so only labels can come out wrong.
-            message = "The file is not UTF-8 and was read as Windows-1252. If its labels look wrong, set `encoding`."
-            text = content.decode("latin-1").translate(_WINDOWS_1252)
-            return _tidy(text.encode()), (Note("info", "encoding", message),)
-        content = text.lstrip("\ufeff").encode()
-    return _tidy(content), notes
-
-
-_WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 160)}
+    encoding = declared or _marked(content)
+    if encoding is None and content.isascii():
+        return _tidy(content), ()
+    try:
+        return _tidy(content.decode(encoding or "utf-8").lstrip("\ufeff").encode()), ()
+    except LookupError:
+        raise InputError(f"There is no encoding called {declared!r}. Try utf-8 or cp1252.") from None
+    except UnicodeDecodeError as error:
+        # Mostly UTF-8 with a bad byte is a damaged or mixed file, in which one label could be read as two.
+        salvaged = content[: error.start + 2**20].decode("utf-8", "replace")
+        damaged = salvaged.count("\ufffd")
+        if encoding or len(salvaged) - len(salvaged.encode("ascii", "ignore")) >= 2 * damaged:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"Line {line} is not valid {encoding or 'utf-8'}. Correct it, or set `encoding`."
+            ) from None
+    # Digits are the same in every legacy code page, so only labels can come out wrong.
+    message = "The file is not UTF-8 and was read as Windows-1252. If its labels look wrong, set `encoding`."
+    return _tidy(content.decode("latin-1").translate(_WINDOWS_1252).encode()), (Note("info", "encoding", message),)
 
 
 def _marked(content: bytes) -> str | None:

@@ -20,7 +20,8 @@ class Checkpoints:
         self._files, self._folder = files, f"{scratch_folder(experiment_id)}/{key}"
         self._saved = set(files.find(self._folder))
         with files.lock():  # fail now if the store is unwritable, and not after all the work
-            files.write(f"{self._folder}/started", b"started", durable=False)
+            files.write(f".scratch/.{key}/probe", b"probe", durable=False)
+            files.remove(f".scratch/.{key}")
 
     @staticmethod
     def _name(job: Job, chunk: Chunk) -> str:

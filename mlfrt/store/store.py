@@ -67,6 +67,7 @@ class Store:
         """The latest review, if it is of the same data and settings."""
         folders = self._folders(experiment_id)
         if folders and self._table(folders[-1], "runs")["fingerprint"][0].as_py() == fingerprint:
+            self.files.remove(scratch_folder(experiment_id))  # of a run killed just after it stored this
             return replace(self._open(folders[-1]), unchanged=True)
         return None
 
@@ -83,7 +84,7 @@ class Store:
                 tables = {f"{name}.parquet": _parquet(name, table) for name, table in reversed(review.tables.items())}
                 self.files.write_folder(folder, {"report.html": review_page(review).encode(), **tables})
             self._write_index()
-        self.files.remove(scratch_folder(experiment_id))
+            self.files.remove(scratch_folder(experiment_id))
         return self._open(folder)
 
     def _write_index(self) -> None:

@@ -139,6 +139,7 @@ def test_declared_spellings(content, source, tmp_path):
         (CLEAN.replace("day", "spend", 1).replace("bought", "day"), "2 columns are called 'spend'"),
         (CLEAN.split("\n")[0], "no rows"),
         ("", "empty"),
+        (CLEAN.encode().replace(b"a, b", b"\xe9"), "Line 6 is not valid utf-8"),
         (gzip.compress(CLEAN.encode())[:60], "cannot be unpacked"),
         (zipped({"a.csv": CLEAN, "b.csv": CLEAN}), "holds 2 files"),
         (FORMS["Parquet"][:200], "cannot be read as Parquet"),

@@ -53,6 +53,12 @@ def test_a_full_disk_is_explained_and_earlier_reviews_are_intact(tmp_path):
     assert not (store / ".staging").exists()
 
 
+def test_bad_input_leaves_no_scratch(tmp_path):
+    with pytest.raises(mlfrt.InputError, match="more than one arm"):
+        mlfrt.review(write_experiment(tmp_path, design={"cluster": "region"}), store=tmp_path / "store")
+    assert leftovers(tmp_path / "store") == []
+
+
 def test_an_unwritable_store_is_explained(cli, tmp_path):
     (tmp_path / "file").write_text("")
     status, _, err = cli("review", write_experiment(tmp_path), "--direct", "--store", tmp_path / "file" / "store")
