@@ -78,13 +78,8 @@ def cells() -> Iterator[Cell]:
             yield from _cells("constant effects", f"{baseline}, tau = {tau}", process, "global", rivals)
     for label, shape, tau in (("A", "linear", 0.1), ("B", "nonlinear", 0.5), ("B", "nonlinear", 1)):
         process, setup = partial(simulate.heterogeneous_effect, tau, shape=shape), f"({label}), tau = {tau}"
-        yield from _cells(
-            "heterogeneity",
-            setup,
-            process,
-            "heterogeneity",
-            [FOREST, "linear", "variance_ratio", "shifted_ks"],
-        )
+        rivals = ["linear", "variance_ratio", "shifted_ks"]
+        yield from _cells("heterogeneity", setup, process, "heterogeneity", [FOREST, *rivals] if tau < 1 else rivals)
         if tau < 1:
             yield from _cells("heterogeneous effects, global test", setup, process, "global", [FOREST, *plain])
     for label, shape, taus in (("A", "constant", (0.3, 0.6)), ("B", "nonlinear", (0.4, 1))):

@@ -8,6 +8,8 @@ from scipy import stats
 from mlfrt.designs import Randomizer
 from mlfrt.designs.clustered import Clustered
 
+_LEAST_SKEW, _MOST_SKEW = 0.15, 0.45  # below, the t interval is adequate; above, the transformation runs away
+
 
 @dataclass(frozen=True)
 class Difference:
@@ -17,6 +19,7 @@ class Difference:
     degrees_of_freedom: float
     n_control: int
     n_treated: int
+    skewness: float = 0.0  # of the estimate
 
     @property
     def estimate(self) -> float:
@@ -25,8 +28,21 @@ class Difference:
     def margin(self, alpha: float) -> float:
         return float(stats.t.isf(alpha / 2, self.degrees_of_freedom) * self.standard_error)
 
+    def reach(self, alpha: float) -> tuple[float, float]:
+        """
+        How far the interval goes below and above the estimate. A skewed outcome in a small arm makes the
+        t interval too short on the long side, so that side is stretched by Hall's (1992) transformation.
+        """
+        skew, margin = min(abs(self.skewness), _MOST_SKEW), self.margin(alpha)
+        if skew < _LEAST_SKEW or not margin > 0:
+            return margin, margin
+        stretch = 3 / skew * (1 - np.cbrt(1 - skew * (margin / self.standard_error + skew / 6)))
+        longer = max(float(stretch * self.standard_error), margin)
+        return (margin, longer) if self.skewness > 0 else (longer, margin)
+
     def interval(self, alpha: float) -> tuple[float, float]:
-        return self.estimate - self.margin(alpha), self.estimate + self.margin(alpha)
+        below, above = self.reach(alpha)
+        return self.estimate - below, self.estimate + above
 
     @property
     def pvalue(self) -> float:
@@ -54,10 +70,12 @@ def difference(outcome: np.ndarray, observed: np.ndarray, randomizer: Randomizer
     means = np.bincount(cells, weights * outcome, n_cells).reshape(-1, 2)
     shares = np.bincount(cells // 2, minlength=len(means)) / len(outcome)
     deviations = weights * (outcome - means.ravel()[cells])
+    influences = np.where(arms, deviations, -deviations) * shares[cells // 2]
     if randomizer.clusters is None:
         parts = _within_cells(deviations, weights, cells, means, shares)
     else:
         clusters = np.unique(randomizer.clusters[kept], return_inverse=True)[1]
+        influences = np.bincount(clusters, influences)
         if isinstance(randomizer, Clustered):
             cell_of = np.zeros(clusters.max() + 1, np.int64)
             cell_of[clusters] = cells
@@ -66,14 +84,15 @@ def difference(outcome: np.ndarray, observed: np.ndarray, randomizer: Randomizer
             )
         else:  # a cluster may hold both arms
             parts = _between(
-                np.bincount(clusters, np.where(arms, deviations, -deviations)),
+                influences,
                 np.bincount(clusters, weights) / 2,
             )
     variances, freedoms = parts
     variance = variances.sum()
     freedom = variance**2 / np.sum(variances**2 / freedoms) if variance > 0 else 1.0  # Satterthwaite
     control, treated = shares @ means
-    return Difference(control, treated, np.sqrt(variance), freedom, int(np.sum(arms == 0)), int(arms.sum()))
+    skewness = np.sum((influences / np.sqrt(variance)) ** 3) if variance > 0 else 0.0
+    return Difference(control, treated, np.sqrt(variance), freedom, int(np.sum(arms == 0)), int(arms.sum()), skewness)
 
 
 def _within_cells(

@@ -70,8 +70,8 @@ def effect_row(comparison: Comparison, adjusted: Adjusted, alpha: float) -> dict
     if found.control_mean > 2 * found.standard_error:
         lift = found.estimate / found.control_mean
         linearized = difference(adjusted.residuals * np.where(arms, 1, 1 + lift), arms, comparison.randomizer)
-        margin = linearized.margin(alpha) / found.control_mean
-        row |= {"relative_lift": lift, "lift_lower": lift - margin, "lift_upper": lift + margin}
+        below, above = np.array(linearized.reach(alpha)) / found.control_mean
+        row |= {"relative_lift": lift, "lift_lower": lift - below, "lift_upper": lift + above}
     return row
 
 

@@ -45,7 +45,8 @@ class Heterogeneity:
         self._one_pass = isinstance(statistic, Fast)
         if grid is None:
             self._gamma = DEFAULT_GAMMA if gamma is None else gamma
-            ends = smoothed_difference(comparison, outcome, name).interval(self._gamma)
+            average = smoothed_difference(comparison, outcome, name)
+            ends = average.estimate - average.margin(self._gamma), average.estimate + average.margin(self._gamma)
             if not np.isfinite(ends).all():  # too few units for an interval: try every effect that fits the data
                 ends = (-np.ptp(problem.outcome), np.ptp(problem.outcome))
             grid = np.linspace(*ends, 15 if self._one_pass else 7).tolist()

@@ -56,7 +56,7 @@ def balance(axes: "Axes", rows: pd.DataFrame, alpha: float) -> None:
 def null_distribution(axes: "Axes", values: np.ndarray, weights: np.ndarray | None, observed: float) -> None:
     low, high = values.min(), values.max()
     high = max(high, low + 1e-6 * max(abs(low), 1e-6))
-    axes.hist(values, 30, (low, high), weights=weights, color=MUTED, histtype="stepfilled")
+    axes.hist(values, 30, range=(low, high), weights=weights, color=MUTED, histtype="stepfilled")
     # A value far beyond the draws would squeeze them into one bar.
     shown = min(observed, high + 0.5 * (high - low))
     axes.axvline(shown, color=ACCENT, linewidth=2)

@@ -9,7 +9,7 @@ from mlfrt.effects.difference import difference
 from tests.experiments import units, write_experiment
 
 RNG = np.random.default_rng(0)
-DATA = pd.DataFrame({"y": RNG.exponential(size=120), "group": np.arange(120) // 4, "pair": np.arange(120) // 2})
+DATA = pd.DataFrame({"y": RNG.random(120), "group": np.arange(120) // 4, "pair": np.arange(120) // 2})
 
 
 def found(z, design):
@@ -46,6 +46,15 @@ def test_unequal_chances_give_weighted_least_squares():
     )
     ours = found(z, mlfrt.Bernoulli("chance"))
     assert (ours.estimate, ours.standard_error) == pytest.approx((fit.params["z"], fit.bse["z"]))
+
+
+def test_a_skewed_outcome_in_a_small_arm_is_covered_better_than_by_the_t_interval():
+    rng, z = np.random.default_rng(1), (np.arange(1_000) < 100).astype(np.uint8)
+    design = mlfrt.Complete().bind(pd.DataFrame(index=range(1_000)), z)
+    trials = [difference(rng.lognormal(0, 1.5, 1_000) * (1 + 4 * z), z, design) for _ in range(600)]
+    truth = 4 * np.exp(1.5**2 / 2)
+    stretched = np.mean([not trial.interval(0.05)[0] <= truth <= trial.interval(0.05)[1] for trial in trials])
+    assert stretched < 0.7 * np.mean([abs(trial.estimate - truth) > trial.margin(0.05) for trial in trials])
 
 
 def test_covariates_narrow_the_interval(tmp_path):

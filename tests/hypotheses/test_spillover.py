@@ -45,6 +45,15 @@ def test_a_matrix_a_function_and_an_edge_list_agree():
     np.testing.assert_array_equal(listed.null_distribution, by_function.null_distribution)
 
 
+def test_nothing_is_tuned_on_the_free_units_arms():
+    data = UNITS.assign(focal=UNITS["id"] % 2)
+    other = data.copy()
+    other.loc[::2, "z"] = np.random.default_rng(0).permutation(data["z"][::2])
+    first, second = (mlfrt.spillover_test(table, **SETTINGS, **NETWORK, focal="focal") for table in (data, other))
+    np.testing.assert_array_equal(first.null_distribution, second.null_distribution)
+    assert first.statistic != second.statistic
+
+
 def test_exposure_can_use_the_neighbours_covariates():
     ties = sparse.csr_array((np.ones(len(EDGES)), (EDGES["source"], EDGES["target"])), shape=(400, 400))
     data = UNITS.assign(y=ties @ (UNITS["z"] * UNITS["x2"]).to_numpy() + UNITS["x1"])
