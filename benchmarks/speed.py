@@ -44,7 +44,9 @@ def _workload(name: str, rows: int) -> Measure:
     return json.loads(subprocess.check_output([sys.executable, "-m", "benchmarks.workloads", name, str(rows)]))
 
 
-def _review(rows: int, *, cores: int = 2, covariates: int = 10, api: str | None = None) -> Measure:
+def _review(
+    rows: int, *, cores: int = 2, covariates: int = 10, api: str | None = None, tests: str | None = None
+) -> Measure:
     """The whole command, from the interpreter's start to the stored report."""
     with TemporaryDirectory() as folder:
         data = table(rows, covariates)
@@ -60,6 +62,7 @@ def _review(rows: int, *, cores: int = 2, covariates: int = 10, api: str | None 
             f"--store={folder}/store",
         ]
         command += [f"--covariate={name}" for name in data.filter(regex="^x")] + ([] if api else ["--direct"])
+        command += [f"--tests={tests}"] if tests else []
         del data
         pinned = ["taskset", "--cpu-list", ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))]
         environment = os.environ | ({"PREFECT_API_URL": api} if api else {})
@@ -138,13 +141,10 @@ def figures(*, quick: bool, fresh: bool) -> Iterator[Figure]:
         "%",
         at_most=15,
     )
+    before, after = (measure(_review, rows, tests="global") for rows in (large, huge))
     for kind, name in (("cpu", "CPU time"), ("gb", "peak memory")):
-        yield Figure(
-            f"Its {name} at {huge:,} rows over {large:,}",
-            measure(_review, huge)[kind] / review[kind],
-            "times",
-            at_most=10,
-        )
+        what = f"Review with the global test only: {name} at {huge:,} rows over {large:,}"
+        yield Figure(what, after[kind] / before[kind], "times", at_most=10)
     wide = measure(_review, small, covariates=200)["cpu"] / measure(_review, small)["cpu"]
     yield Figure(f"Whole review, 200 covariates over 10, {small:,} rows", wide, "times", at_most=30)
     for learner in LEARNERS:

@@ -1,5 +1,6 @@
 """Who is affected: subgroups found on one half of the units and estimated on the other. Exploratory."""
 
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -60,6 +61,9 @@ def find_subgroups(
         else:
             leaves.append([first])
 
+    if small_blocks:  # few pairs lie wholly inside a subgroup, so compare its units without their pairs
+        design = copy(design)
+        design.blocks = None
     subgroups = []
     for conditions in leaves:
         if len(conditions) == 2 and conditions[0][0] == conditions[1][0]:

@@ -1,7 +1,10 @@
 """Evidence that the regressor predicts the outcome in any way: the global and the spillover statistic."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from mlfrt.statistics.additive import smoother_residuals
 from mlfrt.statistics.base import Problem, Scorer
 from mlfrt.statistics.baseline import fit_baseline
 from mlfrt.statistics.covariates import Covariates
@@ -52,15 +55,18 @@ class EffectScorer(Scorer):
         self._scale, self._size = residuals.std() or 1.0, len(residuals)
         reach = 1.5 * np.median(np.abs(residuals - np.median(residuals)))
         clipped = np.clip(residuals - np.median(residuals), -reach, reach) if reach else np.sign(residuals)
-        self._constant = ConstantScorer(problem, np.array([residuals, centre(clipped, problem.blocks)]))
+        versions = {"constant": residuals, "robust constant": centre(clipped, problem.blocks)}
+        if not problem.regressor_is_arm:
+            versions["foreseen"] = versions["robust constant"] * _foreseen_effect(problem)
+        self._constant = ConstantScorer(problem, np.array(list(versions.values())))
 
         covariates = problem.covariates.joined(baseline=baseline)
         strengths, bumps = _main_effects(problem.covariates, problem.outcome)
         self._cells = Cells(covariates, sorted(np.argsort(strengths)[-MOST_PAIRED:].tolist()))
         self._masses = self._cells.sums(problem.regressor_variance)
         builder = MixtureBuilder(self._cells.count)
-        constants = builder.reserve(2)
-        builder.each(constants, np.array([PRIOR["constant"], PRIOR["robust constant"]]), signal(1))
+        constants = builder.reserve(len(versions))
+        builder.each(constants, np.array([PRIOR[kind] for kind in versions]), signal(1))
         # Regions are sized as if the regressor were an arm, whatever its units.
         unit = 1.0 if problem.regressor_is_arm else 4 * problem.regressor_variance.mean()
         regions = Regions(covariates, self._cells, builder, self._masses / unit, False, bumps)
@@ -74,7 +80,8 @@ class EffectScorer(Scorer):
 
     def _standardized(self, regressors: np.ndarray) -> np.ndarray:
         t = self._contrasts.standardized(regressors)
-        t[:2] = self._constant.standardized(regressors)
+        constants = self._constant.standardized(regressors)
+        t[: len(constants)] = constants
         return t
 
     def score(self, regressors: np.ndarray) -> np.ndarray:
@@ -96,6 +103,19 @@ class EffectScorer(Scorer):
         ]
         per_unit = self._scale**2 / self._size
         return float(max(best * per_unit, constant + np.concatenate([*slopes, [0]]).max() * per_unit))
+
+
+def _foreseen_effect(problem: Problem) -> np.ndarray:
+    """
+    Part of each exposure comes from held neighbours, and is the same in every draw. How the outcome
+    follows that part is fair to learn from, and foretells how it follows the rest.
+    """
+    covariates = problem.covariates.without(problem.covariates.width - 1)  # the last is that part itself
+    targets = np.array([problem.outcome, problem.regressor_mean])
+    outcome, exposure = smoother_residuals(targets, covariates, problem.seed)
+    products = outcome * exposure
+    varying = fit_baseline(replace(problem, outcome=products, covariates=covariates))
+    return varying - varying.mean() + products.mean()
 
 
 def _main_effects(covariates: Covariates, outcome: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
