@@ -97,7 +97,7 @@ def test_cai_network(real_data, tmp_path):
         any(part in message for message in found.notes["message"])
         for part in ("to itself", "not among the units", "no neighbours")
     )
-    first_round = [{"column": "region", "present": True}, {"column": "delay", "in": [0]}]
+    first_round = [{"column": "delay", "in": [0]}]  # the reference keeps the rows that were never randomized
     direct = mlfrt.review(path, filters=first_round, design="complete", tests=["global"])
     assert plain(direct) == pytest.approx([0.163923, 0.021891], abs=1e-6)
 

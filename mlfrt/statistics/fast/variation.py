@@ -122,6 +122,7 @@ class VariationScorer(ShiftScorer):
         shift = self._shift(effect)
         # M0 is Y ~ Z + X, so the variance that a constant effect explains in this draw is not noise.
         total, variance = (part.sum(axis=0) for part in cells.at(shift, self._cells.singles[0]))
+        variance = np.broadcast_to(variance, total.shape)  # at even odds it is one number for all draws
         left = np.maximum(1 - self._constant_share * total**2 / np.maximum(variance, 1e-12), 0.1)
         pooled = (floored * variance / self._masses[self._cells.singles[0]].sum()).astype(np.float32)
         (a, b), (aa, ab, bb) = contrasts.totals, contrasts.variances
