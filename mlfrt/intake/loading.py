@@ -63,9 +63,8 @@ def load_units(experiment: Experiment) -> Units:
             message = f"{armless.sum():,} rows have no arm and were left out (first: row {armless.idxmax()})."
             notes.append(Note("left_out", "arms", message, treatment.column, int(armless.sum())))
             frame, labels = frame[~armless], labels[~armless]
-        table, combined = apply_policy(
-            _typed(frame, experiment, spelling).assign(**{treatment.column: labels}), experiment
-        )
+        typed = _typed(frame, experiment, spelling) | {treatment.column: labels}
+        table, combined = apply_policy(pd.DataFrame(typed, copy=False), experiment)
         arms = resolve_arms(table[treatment.column], treatment.control)
         table[treatment.column] = arms.labels
         covariates, unusable = usable_covariates(table, experiment.covariates)
@@ -81,7 +80,7 @@ def load_units(experiment: Experiment) -> Units:
     return Units(table, arms.control, arms.others, covariates, digest, tuple(notes), edges, assignments)
 
 
-def _typed(frame: pd.DataFrame, experiment: Experiment, spelling: Spelling) -> pd.DataFrame:
+def _typed(frame: pd.DataFrame, experiment: Experiment, spelling: Spelling) -> dict[str, pd.Series]:
     columns = {name: as_covariate(frame[name], spelling) for name in _design_columns(experiment)}
     columns |= {name: as_ids(frame[name], spelling) for name in _id_columns(experiment)}
     for name in experiment.covariates:
@@ -89,7 +88,7 @@ def _typed(frame: pd.DataFrame, experiment: Experiment, spelling: Spelling) -> p
         if name != experiment.unit or grouping:
             columns[name] = as_covariate(frame[name], spelling, categorical=grouping or name in experiment.categorical)
     columns |= {name: as_numbers(frame[name], spelling) for name in outcome_columns(experiment)}
-    return pd.DataFrame(columns, copy=False)
+    return columns
 
 
 def _load_edges(network: NetworkSpec) -> pd.DataFrame:
