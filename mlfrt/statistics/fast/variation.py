@@ -19,6 +19,7 @@ from mlfrt.statistics.fast.candidates import (
     signal,
 )
 from mlfrt.statistics.fast.cells import MOST_PAIRED, Cells
+from mlfrt.statistics.fast.memo import BatchMemo
 from mlfrt.statistics.fast.mixture import Mixture, MixtureBuilder
 from mlfrt.statistics.folds import centre
 
@@ -51,7 +52,6 @@ class VariationScorer(ShiftScorer):
         first = of_outcome - self._pivot * of_arm
         self._scale = max(float(first.std()), 1e-6 * float(problem.outcome.std())) or 1.0
         first /= self._scale
-        self._weights, self._centres = np.array([first, of_arm], np.float32), chances.astype(np.float32)
 
         self._cells = Cells(covariates, range(min(covariates.width, MOST_PAIRED)))
         self._masses = self._cells.sums(problem.regressor_variance)
@@ -70,20 +70,21 @@ class VariationScorer(ShiftScorer):
         products = np.array([first**2, first * of_arm, of_arm**2])
         variances = problem.regressor_variance
         self._expected = [self._cells.sums(variances * row)[:, None].astype(np.float32) for row in products]
-        uneven = np.abs(1 - 2 * chances).max() > 0.05
-        self._lopsided = (products * (1 - 2 * chances)).astype(np.float32) if uneven else None
+        lopsided = products * (1 - 2 * chances) if np.abs(1 - 2 * chances).max() > 0.05 else []
+        self._weights, self._centres = np.array([first, of_arm, *lopsided], np.float32), chances.astype(np.float32)
         self._constant_share = float(variances @ (1 - 3 * variances) / variances.sum() ** 2)
+        self._memo, self._mixtures = BatchMemo(), dict[float, Mixture]()
         self._pilot = [self._by_cell(batch) for batch in problem.pilot()] if problem.pilot else []
 
     def at(self, effects: Sequence[float]) -> Scorer:
-        pilot = [(cells, self._by_contrast(cells)) for cells in self._pilot]
-        mixtures = []
-        for effect in effects:
-            mixture = self._mixture if self._baseline is None else self._baseline.aimed(self._mixture, effect)
-            if pilot:
-                mixture = mixture.calibrated(self._standardized(*batch, effect) for batch in pilot)
-            mixtures.append(mixture)
-        return _AtEffects(self, dict(zip(effects, mixtures, strict=True)))
+        if new := [effect for effect in effects if effect not in self._mixtures]:
+            pilot = [(cells, self._by_contrast(cells)) for cells in self._pilot]
+            for effect in new:
+                mixture = self._mixture if self._baseline is None else self._baseline.aimed(self._mixture, effect)
+                if pilot:
+                    mixture = mixture.calibrated(self._standardized(*batch, effect) for batch in pilot)
+                self._mixtures[effect] = mixture
+        return _AtEffects(self, {effect: self._mixtures[effect] for effect in effects})
 
     def scores(self, regressors: np.ndarray, mixtures: dict[float, Mixture], *, floored: bool = False) -> np.ndarray:
         cells = self._by_cell(regressors)
@@ -104,12 +105,14 @@ class VariationScorer(ShiftScorer):
     def _shift(self, effect: float) -> float:
         return (effect - self._pivot) / self._scale
 
+    def _cell_totals(self, regressors: np.ndarray) -> np.ndarray:
+        return np.array([self._cells.totals(row, self._centres, regressors) for row in self._weights])
+
     def _by_cell(self, regressors: np.ndarray) -> _Polynomials:
-        variances = self._expected
-        if self._lopsided is not None:
-            changes = [self._cells.totals(row, self._centres, regressors) for row in self._lopsided]
-            variances = [expected + change for expected, change in zip(variances, changes, strict=True)]
-        return _Polynomials([self._cells.totals(row, self._centres, regressors) for row in self._weights], variances)
+        a, b, *changes = self._memo.get(regressors, self._cell_totals)
+        if not changes:
+            return _Polynomials([a, b], self._expected)
+        return _Polynomials([a, b], [usual + change for usual, change in zip(self._expected, changes, strict=True)])
 
     def _by_contrast(self, cells: _Polynomials) -> _Polynomials:
         totals = [self._mixture.contrasts @ part for part in cells.totals]
