@@ -6,13 +6,16 @@ import textwrap
 import threading
 import warnings
 from collections.abc import Sequence
+from itertools import islice
 from typing import TYPE_CHECKING, Literal
 
-from mlfrt.report.plots import Plot
+from mlfrt.report.plots import Plot, review_plots
+from mlfrt.reviews.record import Image, Review
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_PLOTS = 120
 _WIDTH = 3.8  # inches: still legible on a phone
 _STYLE = {
     "font.size": 9,
@@ -53,8 +56,12 @@ def encode(drawn: "Figure", kind: Literal["svg", "png"]) -> bytes:
     return buffer.getvalue()
 
 
-def data_uri(plot: Plot, kind: Literal["svg", "png"] = "svg") -> str:
+def embed(plot: Plot) -> Image:
     # Control characters in a label would make the SVG invalid.
-    image = encode(figure([plot], titled=kind == "png"), kind)
-    image = image.translate(None, bytes(set(range(32)) - {9, 10})) if kind == "svg" else image
-    return f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{base64.b64encode(image).decode()}"
+    svg = encode(figure([plot], titled=False), "svg").translate(None, bytes(set(range(32)) - {9, 10}))
+    return Image(plot.kind, plot.title, f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}")
+
+
+def review_images(review: Review) -> tuple[Image, ...]:
+    """Drawing is slow, so the page and Prefect's artifacts share these."""
+    return review.images or tuple(map(embed, islice(review_plots(review), _MOST_PLOTS)))

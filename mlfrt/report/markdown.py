@@ -1,10 +1,7 @@
 """A review as Markdown, for Prefect's artifacts."""
 
-from itertools import islice
-
 from mlfrt.report.escaping import markdown
-from mlfrt.report.images import data_uri
-from mlfrt.report.plots import review_plots
+from mlfrt.report.images import review_images
 from mlfrt.report.verdict import answers
 from mlfrt.reviews.record import Review
 
@@ -19,4 +16,5 @@ def verdict_markdown(review: Review) -> str:
 
 
 def plots_markdown(review: Review) -> str:
-    return "\n".join(f"![{plot.kind}]({data_uri(plot, 'png')})" for plot in islice(review_plots(review), _MOST_PLOTS))
+    images = review_images(review)[:_MOST_PLOTS]
+    return "\n\n".join(f"#### {markdown(image.title)}\n\n![{image.kind}]({image.uri})" for image in images)

@@ -10,12 +10,10 @@ import yaml
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from mlfrt.report import grids, phrases
-from mlfrt.report.images import data_uri
+from mlfrt.report.images import embed, review_images
 from mlfrt.report.plots import review_plots, subgroup_plot
 from mlfrt.report.verdict import answers, failures, matching, rows_of, significant
 from mlfrt.reviews.record import Review
-
-_MOST_PLOTS = 120
 
 
 @cache
@@ -25,18 +23,18 @@ def _templates() -> Environment:
 
 
 def render(template: str, **values: Any) -> str:
-    return _templates().get_template(template).render(data_uri=data_uri, **values)
+    return _templates().get_template(template).render(embed=embed, **values)
 
 
 def review_page(review: Review) -> str:
-    run, plots, results = review.run, list(review_plots(review)), review.results
+    run, images, results = review.run, review_images(review), review.results
     return render(
         "review.html",
         run=run,
         failures=failures(review),
         answers=answers(review),
-        plots=plots[:_MOST_PLOTS],
-        plots_omitted=max(len(plots) - _MOST_PLOTS, 0),
+        plots=images,
+        plots_omitted=len(list(review_plots(review))) - len(images),
         effects=grids.effects(review.effects),
         who=[_who(review, effect) for effect in review.effects.itertuples() if len(matching(review.subgroups, effect))],
         checks=[

@@ -11,6 +11,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@dataclass(frozen=True)
+class Image:
+    kind: str
+    title: str
+    uri: str
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Review:
     """One frame for each table of the store, and the report's path once it is stored."""
@@ -27,6 +34,7 @@ class Review:
     subgroups: pd.DataFrame
     report: str | None = None
     unchanged: bool = False  # read back from the store, because neither data nor settings had changed
+    images: tuple[Image, ...] = ()  # the report's plots, if this run drew them
 
     @property
     def run(self) -> pd.Series:

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from mlfrt.errors import InputError, UnavailableError, suggest
+from mlfrt.report.images import review_images
 from mlfrt.report.page import index_page, review_page
 from mlfrt.reviews.record import Review
 from mlfrt.reviews.tables import FORMAT_VERSION, SCHEMAS
@@ -80,12 +81,12 @@ class Store:
             review_id = f"{int(number) + (latest_key != key):05d}-{key}"
             folder = f"reviews/{slug(experiment_id)}/{review_id}"
             if latest_key != key:
-                review = _labelled(review, review_id)
+                review = replace(_labelled(review, review_id), images=review_images(review))
                 tables = {f"{name}.parquet": _parquet(name, table) for name, table in reversed(review.tables.items())}
                 self.files.write_folder(folder, {"report.html": review_page(review).encode(), **tables})
             self._write_index()
             self.files.remove(scratch_folder(experiment_id))
-        return self._open(folder)
+        return replace(self._open(folder), images=review.images)
 
     def _write_index(self) -> None:
         rows = []
