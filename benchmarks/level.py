@@ -17,6 +17,7 @@ from mlfrt.effects.estimates import adjust, effect_row
 from mlfrt.effects.subgroups import find_subgroups
 from mlfrt.hypotheses.comparison import Options
 from mlfrt.intake.frames import compare
+from mlfrt.simulate import clustered_spillover
 from mlfrt.threads import single_threaded
 
 REPLICATIONS = 1_000
@@ -57,6 +58,24 @@ def _rejects(test: str, setup: Setup, seed: int, **extra: Any) -> bool | None:
         ends = np.random.default_rng([seed, 1]).integers(len(data), size=(2, 2 * len(data)))
         settings |= {"unit": "id", "edges": pd.DataFrame({"source": ends[0], "target": ends[1]})}
     return getattr(mlfrt, f"{test}_test")(data, **settings | extra).pvalue <= ALPHA
+
+
+def _cluster_mates_reject(seed: int) -> bool | None:
+    data = clustered_spillover(0, shape="nonlinear", seed=seed)
+    settings: dict[str, Any] = {"design": mlfrt.TwoStage("cluster"), "n_draws": 119, "seed": seed, "workers": 1}
+    try:
+        result = mlfrt.spillover_test(data, outcome="y", treatment="z", covariates=["x1", "x2"], **settings)
+    except mlfrt.UntestableError:
+        return None
+    return result.pvalue <= ALPHA
+
+
+def _shifted_zeros_reject(seed: int) -> bool:
+    """The sharp null holds, and the share of zeros, which the test reads, depends on the assignment."""
+    data, design, _ = simulate(Setup("Bernoulli", "zero-inflated"), seed, effect=False)
+    settings: dict[str, Any] = {"design": design, "n_draws": 127, "seed": seed, "workers": 1}
+    data["y"] += 0.1 * data["z"]
+    return mlfrt.heterogeneity_test(data, outcome="y", treatment="z", covariates=COVARIATES, **settings).pvalue <= ALPHA
 
 
 @cache
@@ -149,6 +168,8 @@ def cells() -> Iterator[Cell]:
     )
     refitted = partial(_rejects, "heterogeneity", SETUPS[0], statistic=linear, n_draws=19, grid=[0.15])
     yield cell("heterogeneity", SETUPS[0], refitted, "refitted, at the true lift")
+    yield cell("heterogeneity", Setup("Bernoulli", "zero-inflated"), _shifted_zeros_reject, "fast, all gain 0.1")
+    yield cell("spillover", "the paper's (B), tau = 0", _cluster_mates_reject, "fast, cluster mates")
     if REAL_DATA.is_dir():
         hillstrom, cats = ("hillstrom.csv", "segment", "No E-Mail"), ("cookie_cats.csv", "version", "gate_30")
         covariates = [

@@ -10,7 +10,7 @@ from sklearn.ensemble import RandomForestRegressor
 
 import mlfrt
 from benchmarks.harness import ALPHA, Cell
-from benchmarks.untuned import UNTUNED
+from benchmarks.untuned import UNTUNED, UNTUNED_SPILLOVER
 from mlfrt import simulate
 
 REPLICATIONS = 500
@@ -35,7 +35,7 @@ def _rejects(process: Callable[..., pd.DataFrame], test: str, method: str, seed:
         "outcome": "y",
         "treatment": "z",
         "covariates": [name for name in data if name.startswith("x")],
-        "design": mlfrt.TwoStage("cluster") if test == "spillover" else mlfrt.Bernoulli(0.5),
+        "design": mlfrt.TwoStage("cluster") if "cluster" in data else mlfrt.Bernoulli(0.5),
         "statistic": statistic,
         "n_draws": n_draws,
         "seed": seed,
@@ -46,7 +46,7 @@ def _rejects(process: Callable[..., pd.DataFrame], test: str, method: str, seed:
         arms = data.groupby("z")["y"]
         settings["grid"] = arms.mean().diff().iloc[1] + np.array([-2, 0, 2]) * np.hypot(*arms.sem())
     if test == "spillover":
-        settings["exposure"] = "count"
+        settings |= {"exposure": "count", "cluster": "home" if "home" in data else "cluster"}
     try:
         return getattr(mlfrt, f"{test}_test")(data, **settings).pvalue <= ALPHA
     except mlfrt.UntestableError:
@@ -79,7 +79,7 @@ def cells() -> Iterator[Cell]:
     for label, shape, tau in (("A", "linear", 0.1), ("B", "nonlinear", 0.5), ("B", "nonlinear", 1)):
         process, setup = partial(simulate.heterogeneous_effect, tau, shape=shape), f"({label}), tau = {tau}"
         rivals = ["linear", "variance_ratio", "shifted_ks"]
-        yield from _cells("heterogeneity", setup, process, "heterogeneity", [FOREST, *rivals] if tau < 1 else rivals)
+        yield from _cells("heterogeneity", setup, process, "heterogeneity", [FOREST, *rivals])
         if tau < 1:
             yield from _cells("heterogeneous effects, global test", setup, process, "global", [FOREST, *plain])
     for label, shape, taus in (("A", "constant", (0.3, 0.6)), ("B", "nonlinear", (0.4, 1))):
@@ -96,3 +96,5 @@ def cells() -> Iterator[Cell]:
         yield from _cells("confined effects", name, getattr(simulate, name), "global", [LIGHTGBM, *plain])
     for name, untuned in UNTUNED.items():
         yield from _cells("never tuned on", name, untuned, "global", [LIGHTGBM, *plain])
+    for name, untuned in UNTUNED_SPILLOVER.items():
+        yield from _cells("never tuned on", name, untuned, "spillover", [LIGHTGBM])

@@ -51,3 +51,25 @@ UNTUNED = {
         "log-normal outcome, 22% lift": _revenue,
     }.items()
 }
+
+
+def _households(spillover: Callable[[np.ndarray, np.ndarray], np.ndarray], *, seed: int) -> pd.DataFrame:
+    """Households of four. The spillover is a function of the covariates and the number of treated housemates."""
+    rng, home = np.random.default_rng(seed), np.arange(1_000) // 4
+    x, z = rng.random((1_000, 6)), rng.integers(2, size=1_000)
+    y = _friedman(x) + z + spillover(x, np.bincount(home, z)[home] - z) + rng.normal(size=1_000)
+    return pd.DataFrame({"y": y, "z": z, "home": home} | {f"x{j + 1}": x[:, j] for j in range(6)})
+
+
+def _majority(x: np.ndarray, treated: np.ndarray) -> np.ndarray:
+    return 0.35 * (treated > 1)
+
+
+def _wave(x: np.ndarray, treated: np.ndarray) -> np.ndarray:
+    return 0.3 * treated * np.cos(2 * np.pi * x[:, 5])
+
+
+UNTUNED_SPILLOVER = {
+    "spillover from a majority of housemates": partial(_households, _majority),
+    "spillover whose sign follows a wave": partial(_households, _wave),
+}

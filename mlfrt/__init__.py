@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from mlfrt.statistics import Refit
     from mlfrt.store.store import Store
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # In a checkout flows/ and tasks/ sit beside the package; in a wheel they are inside it.
 _checkout = Path(__file__).resolve().parent.parent

@@ -1,6 +1,8 @@
 """The null that a unit's outcome depends on its own arm alone."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ from mlfrt.findings import Note
 from mlfrt.hypotheses.comparison import Comparison
 from mlfrt.hypotheses.redrawing import Redrawing
 from mlfrt.hypotheses.sharp import SharpNull
+from mlfrt.networks.expectation import ExpectedExposure
 from mlfrt.networks.exposure import KINDS, CustomExposure, ExposureFunction, NeighbourExposure
 from mlfrt.networks.focal import RULES, choose_focal
 from mlfrt.networks.network import Network
@@ -74,35 +77,35 @@ def spillover_null(
     listeners, seed = np.flatnonzero(design.focal & ~np.isnan(outcome)), comparison.options.seed
     if len(listeners) < 2:
         raise UntestableError(f"Fewer than two focal units have a value of {name!r}. Choose more focal units.")
-    regressors: NeighbourExposure | CustomExposure
-    if statistic.name == "edge_contrast":
-        regressors = NeighbourExposure("free count", network, listeners, free, comparison.observed)
-    elif callable(exposure):
-        regressors = CustomExposure(exposure, network, listeners, comparison.frame)
-    elif exposure in KINDS:
-        regressors = NeighbourExposure(exposure, network, listeners, free, comparison.observed)
-    else:
-        raise InputError(f"There is no exposure called {exposure!r}. {suggest(exposure, KINDS)}")
+    exposure = "free count" if statistic.name == "edge_contrast" else _checked(exposure)
 
-    def pilot() -> "map[np.ndarray]":
-        return map(regressors, pilot_batches(design.randomizer, seed))
+    def exposures(redrawn: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        if callable(exposure):
+            return CustomExposure(exposure, network, listeners, comparison.frame)
+        return NeighbourExposure(exposure, network, listeners, redrawn, comparison.observed)
 
-    means, variances = _moments(pilot())
-    if not variances.any():
+    regressors, with_none_held = exposures(free), exposures(np.ones_like(free))
+    if not _varies(map(regressors, pilot_batches(design.randomizer, seed))):
         raise UntestableError(
             "The spillover test is impossible here: with the focal units' arms held, no focal unit's exposure "
             "can vary. That happens when clusters are assigned whole and no tie joins two of them, or when "
             "no focal unit has a free neighbour."
         )
+
+    def pilot() -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        return ((batch[listeners], with_none_held(batch)) for batch in pilot_batches(comparison.randomizer, seed))
+
     own_arms, clusters = comparison.observed[listeners], comparison.randomizer.clusters
+    expected = ExpectedExposure.estimate(pilot, own_arms)
+    known = {"own_arm": own_arms} | ({"expected_exposure": expected.mean} if expected.unequal else {})
     problem = Problem(
         outcome=outcome[listeners],
-        covariates=comparison.covariates.take(listeners).joined(own_arm=own_arms, expected_exposure=means),
-        regressor_mean=means,
-        regressor_variance=np.maximum(variances, 0.01 * variances.mean()),  # the pilot can miss rare changes
+        covariates=comparison.covariates.take(listeners).joined(**known),
+        regressor_mean=expected.mean,
+        regressor_variance=expected.variance,
         seed=seed,
         clusters=None if clusters is None else clusters[listeners],
-        pilot=pilot,
+        pilot=expected.draws,
         regressor_is_arm=False,
         ties=network.sums(free)[listeners],
     )
@@ -115,16 +118,15 @@ def spillover_null(
     )
 
 
-def _moments(batches: "map[np.ndarray]") -> tuple[np.ndarray, np.ndarray]:
-    origin, sums, squares, count = None, 0.0, 0.0, 0
-    for batch in batches:
-        origin = batch[:, :1].copy() if origin is None else origin
-        batch -= origin  # so that an exposure that never changes has exactly no variance
-        sums += batch.sum(axis=1).astype(float)
-        squares += np.einsum("ij,ij->i", batch, batch).astype(float)
-        count += batch.shape[1]
-    assert origin is not None
-    return origin[:, 0] + sums / count, np.maximum(squares / count - np.square(sums / count), 0)
+def _checked(exposure: str | ExposureFunction) -> str | ExposureFunction:
+    if not callable(exposure) and exposure not in KINDS:
+        raise InputError(f"There is no exposure called {exposure!r}. {suggest(exposure, KINDS)}")
+    return exposure
+
+
+def _varies(batches: Iterator[np.ndarray]) -> bool:
+    first = next(batches)
+    return any((batch != first[:, :1]).any() for batch in chain([first], batches))
 
 
 def _outcome_by_exposure(exposures: np.ndarray, outcome: np.ndarray) -> pd.DataFrame:

@@ -22,7 +22,7 @@ class Network(ABC):
 
     @abstractmethod
     def operator(self, listeners: np.ndarray, free: np.ndarray) -> list[sparse.csr_array]:
-        """Matrices that, applied in turn, total the units in the mask `free` for each of the held `listeners`."""
+        """Matrices that, applied in turn, total each listener's neighbours in the mask `free`."""
 
     @abstractmethod
     def matrix(self) -> sparse.csr_array:
@@ -69,8 +69,11 @@ class ClusterMates(Network):
         return sparse.csr_array((np.ones(len(units), np.float32), (units, self.codes)))
 
     def operator(self, listeners: np.ndarray, free: np.ndarray) -> list[sparse.csr_array]:
-        membership = self._membership()
-        return [sparse.csr_array(membership.T.multiply(free.astype(np.float32))), membership[listeners]]
+        # The first makes the clusters' totals and copies the listeners. The second takes one from the other.
+        membership, heard = self._membership(), sparse.diags_array(free.astype(np.float32), format="csr")
+        totals = sparse.vstack([membership.T @ heard, heard[listeners]], format="csr")
+        own = sparse.eye_array(len(listeners), dtype=np.float32)
+        return [totals, sparse.hstack([membership[listeners], -own], format="csr")]
 
     def matrix(self) -> sparse.csr_array:
         membership = self._membership()

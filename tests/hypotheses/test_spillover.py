@@ -84,3 +84,18 @@ def test_focal_units_chosen_by_their_arm_get_a_warning():
     data = UNITS.assign(focal=(UNITS["z"] == 0) & (UNITS["id"] % 2 == 0))
     notes = mlfrt.spillover_test(data, **SETTINGS, **NETWORK, focal="focal").notes
     assert any("not valid" in note.message for note in notes)
+
+
+def test_the_arms_of_held_neighbours_count_towards_the_gain():
+    units, edges = simulate.network_spillover(1.0, n=40_000, n_ties=80_000)
+    ends = edges.to_numpy()
+    degrees = np.bincount(ends.ravel(), minlength=len(units))
+    explained = np.mean(np.where(degrees > 0, 0.25 / np.maximum(degrees, 1), 0))  # the variance of a share of coins
+    result = mlfrt.spillover_test(units, **SETTINGS, unit="id", edges=edges)
+    assert result.cv_gain == pytest.approx(explained, rel=0.2)
+
+
+def test_a_count_is_adjusted_for_degree():
+    degrees = np.bincount(EDGES.to_numpy().ravel(), minlength=len(UNITS))
+    data = UNITS.assign(y=UNITS["y"] + 5 * degrees)
+    assert mlfrt.spillover_test(data, **SETTINGS, **NETWORK, exposure="count").pvalue <= 0.05

@@ -12,7 +12,6 @@ from mlfrt.statistics.fast.mixture import MixtureBuilder
 PRIOR = {
     "constant": 0.3,
     "robust constant": 0.08,  # clipped residuals: a shift hidden by outliers or by the baseline's misses
-    "foreseen": 0.5,  # spillover only: the shape that held neighbours already show
     "linear": 0.08,  # in all covariates together
     "additive": 0.04,  # smooth in all covariates together
     "slope": 0.04,  # linear in one covariate

@@ -1,10 +1,7 @@
 """Evidence that the regressor predicts the outcome in any way: the global and the spillover statistic."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from mlfrt.statistics.additive import smoother_residuals
 from mlfrt.statistics.base import Problem, Scorer
 from mlfrt.statistics.baseline import fit_baseline
 from mlfrt.statistics.covariates import Covariates
@@ -56,8 +53,6 @@ class EffectScorer(Scorer):
         reach = 1.5 * np.median(np.abs(residuals - np.median(residuals)))
         clipped = np.clip(residuals - np.median(residuals), -reach, reach) if reach else np.sign(residuals)
         versions = {"constant": residuals, "robust constant": centre(clipped, problem.blocks)}
-        if not problem.regressor_is_arm:
-            versions["foreseen"] = versions["robust constant"] * _foreseen_effect(problem)
         self._constant = ConstantScorer(problem, np.array(list(versions.values())))
 
         covariates = problem.covariates.joined(baseline=baseline)
@@ -103,19 +98,6 @@ class EffectScorer(Scorer):
         ]
         per_unit = self._scale**2 / self._size
         return float(max(best * per_unit, constant + np.concatenate([*slopes, [0]]).max() * per_unit))
-
-
-def _foreseen_effect(problem: Problem) -> np.ndarray:
-    """
-    Part of each exposure comes from held neighbours, and is the same in every draw. How the outcome
-    follows that part is fair to learn from, and foretells how it follows the rest.
-    """
-    covariates = problem.covariates.without(problem.covariates.width - 1)  # the last is that part itself
-    targets = np.array([problem.outcome, problem.regressor_mean])
-    outcome, exposure = smoother_residuals(targets, covariates, problem.seed)
-    products = outcome * exposure
-    varying = fit_baseline(replace(problem, outcome=products, covariates=covariates))
-    return varying - varying.mean() + products.mean()
 
 
 def _main_effects(covariates: Covariates, outcome: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
