@@ -14,10 +14,9 @@ from prefect.utilities.annotations import quote
 from mlfrt.experiment.loading import load_experiment
 from mlfrt.locations import DEFAULT_STORE
 from mlfrt.operations.folder import experiment_id
-from mlfrt.reviews.health import check_health
 from mlfrt.reviews.outcomes import examine_outcomes
-from mlfrt.reviews.preparing import prepare_comparisons
 from mlfrt.reviews.record import Review
+from mlfrt.reviews.vetting import overlaps_validation, vet
 from mlfrt.store.store import Store
 
 
@@ -41,17 +40,17 @@ def review_experiment(
     plan = loaded.result()
     if skip_unchanged and (current := steps.find_current(quote(plan), opened, wait_for=[loaded])):
         return current
-    validated = steps.validate_units(quote(plan), wait_for=[loaded], return_state=True)
-    checks = validated.result()
-    opening = steps.open_checkpoints(quote(plan), opened, wait_for=[validated], return_state=True)
+    validation = steps.validate_units.submit(quote(plan), wait_for=[loaded], return_state=False)
+    if not (overlapping := overlaps_validation(plan)):
+        validation.result()
+    before = loaded if overlapping else validation
+    opening = steps.open_checkpoints(quote(plan), opened, wait_for=[before], return_state=True)
     dask = dask or os.environ.get("MLFRT_DASK")
     with task_mapper(opening.result(), workers=workers, dask=dask, after=opening) as mapper:
-        comparisons = prepare_comparisons(plan, mapper)
-        health = check_health(plan, comparisons, mapper)
-        findings = examine_outcomes(plan, comparisons, mapper)
-        aggregated = steps.aggregate_results(
-            quote(plan), checks, quote(health), quote(findings), wait_for=mapper.finished, return_state=True
-        )
+        vetted = vet(plan, validation.result, mapper)
+        findings = examine_outcomes(plan, vetted.comparisons, mapper)
+        rows = quote(plan), vetted.checks, quote(vetted.health), quote(findings)
+        aggregated = steps.aggregate_results(*rows, wait_for=[validation, *mapper.finished], return_state=True)
     stored = steps.store_review(quote(aggregated.result()), opened, wait_for=[aggregated], return_state=True)
     publish_review(quote(review := stored.result()), wait_for=[stored])
     mapper.show_progress(100)

@@ -1,6 +1,4 @@
-import sys
-
-from mlfrt.cli.main import main
+from mlfrt.cli.main import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    run()

@@ -261,5 +261,5 @@ def _draws(comparison: Comparison, source: Comparison | FocalDesign, rule: Rule 
 def _run(prepare: Callable[[], Job], workers: int | None) -> Any:
     if workers is not None:
         require_whole("workers", workers, 1, 1024)
-    with single_threaded():
-        return run_jobs([prepare()], ThreadMapper(workers))[0]
+    with single_threaded(), ThreadMapper(workers) as mapper:
+        return run_jobs([prepare()], mapper)[0]

@@ -124,7 +124,8 @@ def power_curve(
             trials = [
                 Preparation(f"n = {n:,}", partial(world.rejects, n, index, alpha)) for index in range(replications)
             ]
-            rates[n] = sum(ThreadMapper(workers).prepare(trials))
+            with ThreadMapper(workers) as mapper:
+                rates[n] = sum(mapper.prepare(trials))
         return rates[n] >= power * replications
 
     for size in () if sizes is None else sizes:

@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from mlfrt import progress
-from mlfrt.hypotheses.job import Chunk, Job, Preparation
+from mlfrt.hypotheses.job import Chunk, Job, Mapper, Preparation
 
 if TYPE_CHECKING:
     from mlfrt.store.checkpoints import Checkpoints
@@ -27,26 +27,23 @@ def available_cores() -> int:
 
 
 @cache
-def _controller() -> ThreadpoolController:
-    # Only libraries that are already loaded can be found.
-    import scipy.linalg  # noqa: F401
-    import sklearn  # noqa: F401
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 (only libraries that are already loaded can be found)
 
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager
 def single_threaded() -> Iterator[None]:
-    """Keep BLAS and OpenMP to one thread: nothing is oversubscribed, and sums round alike everywhere."""
+    """Keep BLAS to one thread: nothing is oversubscribed, and sums round alike everywhere."""
     global _holders
-    # The BLAS limit belongs to the process, so the last thread out restores it. OpenMP's is per thread.
+    # The limit belongs to the process, so the last thread out restores it.
     with _lock:
         if _holders == 0:
-            _blas_limit.enter_context(_controller().select(user_api="blas").limit(limits=1))
+            _blas_limit.enter_context(_blas().limit(limits=1))
         _holders += 1
     try:
-        with _controller().select(user_api="openmp").limit(limits=1):
-            yield
+        yield
     finally:
         with _lock:
             _holders -= 1
@@ -64,15 +61,24 @@ def score_chunk(job: Job, chunk: Chunk) -> np.ndarray:
         return job.score(chunk)
 
 
-class ThreadMapper:
+class ThreadMapper(Mapper):
+    """Use it in a `with` block, which drops any work that is still waiting at its end."""
+
     def __init__(self, workers: int | None = None, checkpoints: "Checkpoints | None" = None) -> None:
         self._workers, self._checkpoints = workers or available_cores(), checkpoints
+        self._pool = ThreadPoolExecutor(self._workers)
 
-    def prepare(self, preparations: Sequence[Preparation]) -> list[Any]:
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def start(self, preparations: Sequence[Preparation]) -> Iterator[Any]:
         return self._map(run_preparation, [(preparation,) for preparation in preparations])
 
     def score(self, work: Sequence[tuple[Job, Chunk]]) -> list[np.ndarray]:
-        return self._map(self._score, work)
+        return list(self._map(self._score, work))
 
     def _score(self, job: Job, chunk: Chunk) -> np.ndarray:
         if self._checkpoints is None:
@@ -81,7 +87,7 @@ class ThreadMapper:
             self._checkpoints.save(job, chunk, scores := score_chunk(job, chunk))
         return scores
 
-    def _map(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
+    def _map(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
         listener = progress.listener.get()
 
         def run(arguments: tuple[Any, ...]) -> Any:
@@ -90,7 +96,4 @@ class ThreadMapper:
             return result
 
         listener.planned(len(calls))
-        if self._workers == 1 or len(calls) <= 1:
-            return [run(arguments) for arguments in calls]
-        with ThreadPoolExecutor(self._workers) as pool:
-            return list(pool.map(run, calls))
+        return map(run, calls) if self._workers == 1 or len(calls) <= 1 else self._pool.map(run, calls)

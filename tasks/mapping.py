@@ -13,7 +13,7 @@ from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import quote
 
 from mlfrt import progress
-from mlfrt.hypotheses.job import Chunk, Job, Preparation
+from mlfrt.hypotheses.job import Chunk, Job, Mapper, Preparation
 from mlfrt.store.checkpoints import Checkpoints
 from mlfrt.threads import available_cores
 
@@ -47,7 +47,7 @@ class OnThreads:
             yield places[future], future.result(), future
 
 
-class TaskMapper:
+class TaskMapper(Mapper):
     """Preparations run on this process's threads. Chunks run wherever `scoring` sends them."""
 
     def __init__(
@@ -59,23 +59,24 @@ class TaskMapper:
         self._listener, self._bar = progress.listener.get(), create_progress_artifact(0.0, description="Review")
         self._planned = self._done = self._shown = 0
 
-    def prepare(self, preparations: Sequence[Preparation]) -> list[Any]:
+    def start(self, preparations: Sequence[Preparation]) -> Iterator[Any]:
         if not preparations:
-            return []
-        self._plan(len(preparations))
+            return iter(())
         parameters = {"preparation": [quote(p) for p in preparations], "label": [p.label for p in preparations]}
         futures = self._threads.map(steps.prepare, parameters, self._roots)
-        results = []
-        for preparation, future in zip(preparations, futures, strict=True):
-            results.append(future.result())
-            if label := getattr(results[-1], "label", None):
-                self._prepared[label] = future
-            else:
-                self.finished.append(future)
-            self._finish(preparation.label)
-        if self._done == len(futures):  # the first are the units, which all others need
+        if not self._planned:  # the first are the units, which all others need
             self._roots = list(futures)
-        return results
+        self._plan(len(preparations))
+        return map(self._collect, preparations, futures)
+
+    def _collect(self, preparation: Preparation, future: PrefectFuture[Any]) -> Any:
+        result = future.result()
+        if label := getattr(result, "label", None):
+            self._prepared[label] = future
+        else:
+            self.finished.append(future)
+        self._finish(preparation.label)
+        return result
 
     def score(self, work: Work) -> list[np.ndarray]:
         results: list[Any] = [self._checkpoints.load(job, chunk) for job, chunk in work]

@@ -1,10 +1,12 @@
 """Runs a command, and turns its errors into messages and exit statuses."""
 
+import gc
 import logging
 import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from typing import NoReturn
 
 from mlfrt import telemetry
 from mlfrt.cli.parser import build_parser
@@ -12,6 +14,17 @@ from mlfrt.errors import InputError, UnavailableError
 from mlfrt.report.escaping import printable
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+def run() -> NoReturn:
+    """The program, for a process of its own."""
+    # Imports make a million objects that never die. Searching them for cycles, then and at exit, takes seconds.
+    gc.set_threshold(200_000, 10, 10)
+    # A thread that is importing would make the others wait 5 ms after each NumPy call.
+    sys.setswitchinterval(0.0005)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from mlfrt.designs import Randomizer
 from mlfrt.designs.clustered import Clustered
@@ -26,7 +26,7 @@ class Difference:
         return self.treated_mean - self.control_mean
 
     def margin(self, alpha: float) -> float:
-        return float(stats.t.isf(alpha / 2, self.degrees_of_freedom) * self.standard_error)
+        return float(scipy.stats.t.isf(alpha / 2, self.degrees_of_freedom) * self.standard_error)
 
     def reach(self, alpha: float) -> tuple[float, float]:
         """
@@ -48,7 +48,7 @@ class Difference:
     def pvalue(self) -> float:
         if self.standard_error == 0:
             return float(self.estimate == 0)
-        return float(2 * stats.t.sf(abs(self.estimate) / self.standard_error, self.degrees_of_freedom))
+        return float(2 * scipy.stats.t.sf(abs(self.estimate) / self.standard_error, self.degrees_of_freedom))
 
 
 def difference(outcome: np.ndarray, observed: np.ndarray, randomizer: Randomizer) -> Difference:

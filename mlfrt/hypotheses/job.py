@@ -1,6 +1,7 @@
 """Work that can be cut into chunks of draws and scored anywhere, in any order."""
 
-from collections.abc import Callable, Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -28,7 +29,7 @@ Scores = Mapping[Chunk, np.ndarray]
 
 
 class Job(Protocol):
-    """A prepared hypothesis. It never changes and can be pickled; `label` is unique within a review."""
+    """A prepared hypothesis. Its answers never change and it can be pickled; `label` is unique within a review."""
 
     label: str
 
@@ -49,12 +50,18 @@ class Preparation:
     run: Callable[[], Any]
 
 
-class Mapper(Protocol):
-    """Where work runs. Both methods return their results in the order given."""
+class Mapper(ABC):
+    """Where work runs. Results come in the order given."""
 
-    def prepare(self, preparations: Sequence[Preparation]) -> list[Any]: ...
+    @abstractmethod
+    def start(self, preparations: Sequence[Preparation]) -> Iterator[Any]:
+        """Those whose results have not been asked for yet run beside whatever comes next."""
 
+    @abstractmethod
     def score(self, work: Sequence[tuple[Job, Chunk]]) -> list[np.ndarray]: ...
+
+    def prepare(self, preparations: Sequence[Preparation]) -> list[Any]:
+        return list(self.start(preparations))
 
 
 def run_jobs(jobs: Sequence[Job], mapper: Mapper) -> list[Any]:

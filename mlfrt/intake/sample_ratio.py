@@ -1,7 +1,7 @@
 """Are the arms' sizes what the declared design would give?"""
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from mlfrt.errors import InputError
 from mlfrt.experiment.spec import Experiment
@@ -38,15 +38,15 @@ def check_sample_ratio(experiment: Experiment, units: Units) -> Check:
     if (shares := planned_shares(experiment, units)) is not None:
         expected = np.array(list(shares.values())) * counts.sum()
         pvalue = (
-            stats.binomtest(counts[1], counts.sum(), shares[units.arms[0]])
+            scipy.stats.binomtest(counts[1], counts.sum(), shares[units.arms[0]])
             if len(counts) == 2
-            else stats.chisquare(counts, expected)
+            else scipy.stats.chisquare(counts, expected)
         ).pvalue
     elif isinstance(design.probability, str) and assigned[design.probability].dtype == float:
         chances = assigned[design.probability].clip(0, 1)
         expected = np.array([(1 - chances).sum(), chances.sum()])
         gap = max(abs(counts[1] - expected[1]) - 0.5, 0)
-        pvalue = 2 * stats.norm.sf(gap / max(np.sqrt((chances * (1 - chances)).sum()), 1e-9))
+        pvalue = 2 * scipy.stats.norm.sf(gap / max(np.sqrt((chances * (1 - chances)).sum()), 1e-9))
     else:
         message = "The sample ratio was not checked, because the design declares no `shares` or `probability`."
         return Check("sample_ratio", "skipped", message, column)

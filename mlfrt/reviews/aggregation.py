@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import false_discovery_control
+import scipy
 
 from mlfrt import __version__
 from mlfrt.findings import Check, Note
@@ -36,7 +36,7 @@ _LIBRARIES = (
 
 
 def aggregate(plan: Plan, checks: list[Check], health: Health, findings: Findings) -> Review:
-    correct = holm if plan.experiment.correction == "holm" else false_discovery_control
+    correct = holm if plan.experiment.correction == "holm" else scipy.stats.false_discovery_control
     adjusted = correct(np.array([result.pvalue for result in findings.results])) if findings.results else []
     tested = [replace(result, pvalue_adjusted=float(p)) for result, p in zip(findings.results, adjusted, strict=True)]
     results = health.results + tested

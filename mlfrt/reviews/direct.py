@@ -1,5 +1,6 @@
 """A review without Prefect: the flow's steps, on this process's threads."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -7,11 +8,10 @@ from mlfrt.experiment.loading import ExperimentSource, load_experiment
 from mlfrt.experiment.spec import Experiment
 from mlfrt.intake.validation import validate
 from mlfrt.reviews.aggregation import aggregate
-from mlfrt.reviews.health import check_health
 from mlfrt.reviews.outcomes import examine_outcomes
 from mlfrt.reviews.plan import load_plan
-from mlfrt.reviews.preparing import prepare_comparisons
 from mlfrt.reviews.record import Review
+from mlfrt.reviews.vetting import overlaps_validation, vet
 from mlfrt.store.checkpoints import Checkpoints
 from mlfrt.store.store import Store
 from mlfrt.threads import ThreadMapper
@@ -40,9 +40,13 @@ def review_directly(
     plan = load_plan(experiment, None if store is None else store.files)
     if skip_unchanged and store is not None and (current := store.current(experiment.id, plan.fingerprint)):
         return current
-    checks = validate(experiment, plan.units)
-    mapper = ThreadMapper(workers, None if store is None else Checkpoints(store.files, experiment.id, plan.key))
-    comparisons = prepare_comparisons(plan, mapper)
-    health = check_health(plan, comparisons, mapper)
-    finished = aggregate(plan, checks, health, examine_outcomes(plan, comparisons, mapper))
+    with ThreadPoolExecutor(1) as aside:
+        validation = aside.submit(validate, experiment, plan.units)
+        if not overlaps_validation(plan):
+            validation.result()
+        checkpoints = None if store is None else Checkpoints(store.files, experiment.id, plan.key)
+        with ThreadMapper(workers, checkpoints) as mapper:
+            vetted = vet(plan, validation.result, mapper)
+            findings = examine_outcomes(plan, vetted.comparisons, mapper)
+    finished = aggregate(plan, vetted.checks, vetted.health, findings)
     return finished if store is None else store.save(finished)

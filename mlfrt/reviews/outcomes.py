@@ -1,8 +1,9 @@
 """Did it do anything, how much, for whom, and does it leak? For closed experiments only."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from mlfrt.hypotheses.comparison import Comparison
 from mlfrt.hypotheses.conditioning import CellPilot, CellSearch
 from mlfrt.hypotheses.heterogeneity import Heterogeneity
 from mlfrt.hypotheses.interval import ConstantEffectInterval
-from mlfrt.hypotheses.job import Mapper, Preparation, run_jobs
+from mlfrt.hypotheses.job import Job, Mapper, Preparation, run_jobs
 from mlfrt.hypotheses.sharp import global_null
 from mlfrt.hypotheses.spillover import FocalDesign, spillover_null
 from mlfrt.networks.network import Network, from_clusters, from_edges
@@ -64,21 +65,35 @@ def examine_outcomes(plan: Plan, comparisons: Sequence[Comparison], mapper: Mapp
                 arm.focal, arm.focal_draws = focal, focal.draws()
     notes += _condition(plan, arms, mapper)
 
-    preparations: list[Preparation] = []
-    for arm in arms:
-        for outcome in plan.experiment.outcomes:
-            preparations += _preparations(plan, arm, outcome, notes)
-    prepared, impossible = split_notes(mapper.prepare(preparations))
-    estimates = [item for item in prepared if isinstance(item, Estimate)]
-    jobs = [item for item in prepared if not isinstance(item, Estimate)]
+    tests: list[Preparation] = []
+    estimating: list[Preparation] = []
+    for arm, outcome in product(arms, plan.experiment.outcomes):
+        comparison, values = arm.comparison, outcome_values(arm.comparison, outcome)
+        subject = f"of {outcome.name!r} in {comparison.arm!r}"
+        notes += _missing_notes(comparison, values, outcome.name)
+        known = ~np.isnan(values)
+        if len(np.unique(comparison.observed[known])) < 2:
+            notes.append(_untested(outcome, f"No test {subject}: one of the two arms has no values."))
+            continue
+        estimating.append(attempt(f"estimate {subject}", _estimate, plan, comparison, outcome))
+        if np.ptp(values[known]) == 0:
+            notes.append(_untested(outcome, f"No test {subject}: it is constant, {values[known][0]:g} for every unit."))
+            continue
+        tests += [attempt(f"{kind} {subject}", build) for kind, build in _tests(plan, arm, values, outcome.name)]
+
+    # The estimates are needed last, so they fill the time in which a worker would wait for a test.
+    started = mapper.start(tests + estimating)
+    jobs, impossible = split_notes(islice(started, len(tests)))
+    conclusions = run_jobs(jobs, mapper)
+    estimates, inestimable = split_notes(started)
     results = []
-    for job, concluded in zip(jobs, run_jobs(jobs, mapper), strict=True):
+    for job, concluded in zip(jobs, conclusions, strict=True):
         if isinstance(job, ConstantEffectInterval):
             effect = next(e.effect for e in estimates if (e.effect["outcome"], e.effect["arm"]) == job.subject)
             effect["exact_lower"], effect["exact_upper"] = concluded
         else:
             results.append(concluded)
-    return Findings(results, estimates, notes + impossible)
+    return Findings(results, estimates, notes + inestimable + impossible)
 
 
 def _focal_design(plan: Plan, comparison: Comparison) -> FocalDesign:
@@ -143,75 +158,32 @@ def _condition(plan: Plan, arms: list[_Arm], mapper: Mapper) -> list[Note]:
     return []
 
 
-def _preparations(plan: Plan, arm: _Arm, outcome: Outcome, notes: list[Note]) -> Iterator[Preparation]:
-    comparison, name, settings = arm.comparison, outcome.name, plan.experiment.heterogeneity
-    values, subject = outcome_values(comparison, outcome), f"of {name!r} in {comparison.arm!r}"
-    known = values[~np.isnan(values)]
-    if missing := len(values) - len(known):
+def _missing_notes(comparison: Comparison, values: np.ndarray, name: str) -> Iterator[Note]:
+    if missing := int(np.isnan(values).sum()):
         message = (
             f"{missing:,} units of {comparison.arm!r} and the control have no {name!r}. "
             "They stay in the design, but not in its statistics."
         )
-        notes.append(Note("left_out", "missing", message, name, missing))
-    if len(np.unique(comparison.observed[~np.isnan(values)])) < 2:
-        notes.append(Note("not_tested", "outcome", f"No test {subject}: one of the two arms has no values.", name))
-        return
-    yield attempt(f"estimate {subject}", _estimate, plan, comparison, outcome)
-    if np.ptp(known) == 0:
-        notes.append(
-            Note(
-                "not_tested",
-                "outcome",
-                f"No test {subject}: it is constant, {known[0]:g} for every unit.",
-                name,
-            )
-        )
-        return
+        yield Note("left_out", "missing", message, name, missing)
+
+
+def _untested(outcome: Outcome, message: str) -> Note:
+    return Note("not_tested", "outcome", message, outcome.name)
+
+
+def _tests(plan: Plan, arm: _Arm, values: np.ndarray, name: str) -> Iterator[tuple[str, Callable[[], Job]]]:
+    """Each test of one outcome, and how to prepare it."""
+    subject, settings = (arm.comparison, values, name), plan.experiment.heterogeneity
     if "global" in plan.tests:
-        yield attempt(
-            f"global test {subject}",
-            global_null,
-            comparison,
-            values,
-            name,
-            plan.statistic("global"),
-            arm.draws,
-        )
+        yield "global test", partial(global_null, *subject, plan.statistic("global"), arm.draws)
     if "heterogeneity" in plan.tests:
-        statistic = plan.statistic("heterogeneity")
-        yield attempt(
-            f"heterogeneity test {subject}",
-            Heterogeneity,
-            comparison,
-            values,
-            name,
-            statistic,
-            arm.draws,
-            gamma=plan.gamma,
-            grid=settings.grid,
-        )
-    if arm.focal is not None and plan.network is not None:
-        statistic = plan.statistic("spillover")
-        yield attempt(
-            f"spillover test {subject}",
-            spillover_null,
-            arm.focal,
-            values,
-            name,
-            statistic,
-            arm.focal_draws,
-            plan.network.exposure,
-        )
+        job = partial(Heterogeneity, *subject, plan.statistic("heterogeneity"), arm.draws)
+        yield "heterogeneity test", partial(job, gamma=plan.gamma, grid=settings.grid)
+    if arm.focal is not None and arm.focal_draws is not None and plan.network is not None:
+        null = partial(spillover_null, arm.focal, values, name, plan.statistic("spillover"))
+        yield "spillover test", partial(null, arm.focal_draws, plan.network.exposure)
     if settings.exact_interval:
-        yield attempt(
-            f"exact interval {subject}",
-            ConstantEffectInterval,
-            comparison,
-            values,
-            name,
-            arm.draws,
-            plan.experiment.alpha,
-        )
+        yield "exact interval", partial(ConstantEffectInterval, *subject, arm.draws, plan.experiment.alpha)
 
 
 def _estimate(plan: Plan, comparison: Comparison, outcome: Outcome) -> Estimate:

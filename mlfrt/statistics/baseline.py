@@ -1,13 +1,17 @@
 """M0: out-of-fold predictions of the outcome from the covariates alone."""
 
-import lightgbm
+from typing import TYPE_CHECKING
+
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from mlfrt.statistics.additive import AdditiveBasis, training_units
 from mlfrt.statistics.base import Problem
 from mlfrt.statistics.covariates import Covariates
 from mlfrt.statistics.folds import centre, make_folds
+
+if TYPE_CHECKING:
+    import lightgbm
 
 _PENALTIES = ((1e-3, 1e6), (1e-3, 1.0), (1e-3, 0.01), (10.0, 30.0), (300.0, 1e4))  # straight, bent
 _FEWEST_UNITS = 10
@@ -39,7 +43,7 @@ def fit_baseline(problem: Problem) -> np.ndarray:
     centred = np.array([centre(candidate, blocks) for candidate in candidates])
     # The slight ridge makes the blend unique when candidates coincide.
     root = np.linalg.cholesky(centred @ centred.T + 1e-9 * size * np.eye(len(centred)))
-    blend = nnls(root.T, np.linalg.solve(root, centred @ centre(outcome, blocks)))[0]
+    blend = scipy.optimize.nnls(root.T, np.linalg.solve(root, centred @ centre(outcome, blocks)))[0]
     predictions = np.zeros(size)
     if len(training) < size:
         predictions = basis.predict(blend[None, : len(coefficients)] @ coefficients)[0]
@@ -70,8 +74,10 @@ def _ridge(
 
 def _boost(
     covariates: Covariates, training: np.ndarray, outcome: np.ndarray, folds: np.ndarray
-) -> tuple[np.ndarray, list[lightgbm.Booster]]:
+) -> tuple[np.ndarray, list["lightgbm.Booster"]]:
     """Out-of-fold predictions: of the whole booster last and, on a small table, of its first trees."""
+    import lightgbm  # slow, because it loads scikit-learn
+
     size = len(training)
     settings = {
         "objective": "l2",
