@@ -70,8 +70,5 @@ def run_cells(cells: Sequence[Cell], *, quick: bool, workers: int, fresh: bool) 
                     "upper": upper,
                 }
             )
-            print(
-                f"{cell.name}: {counted['rate']:.3f} ({lower:.3f} to {upper:.3f}) of {len(events)}",
-                flush=True,
-            )
+            print(f"{cell.name}: {counted['rate']:.3f} ({lower:.3f} to {upper:.3f}) of {len(events)}", flush=True)
     return pd.DataFrame(rows)

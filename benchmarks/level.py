@@ -97,12 +97,7 @@ def _review_rejects(seed: int) -> bool:
     rng = np.random.default_rng(seed)
     x = rng.normal(size=300)
     data = pd.DataFrame(
-        {
-            "x": x,
-            "arm": rng.permutation(300) % 3,
-            "y": x + rng.normal(size=300),
-            "bought": rng.random(300) < 0.3,
-        }
+        {"x": x, "arm": rng.permutation(300) % 3, "y": x + rng.normal(size=300), "bought": rng.random(300) < 0.3}
     )
     with TemporaryDirectory() as folder:
         data.to_parquet(path := f"{folder}/units.parquet")
@@ -161,10 +156,7 @@ def cells() -> Iterator[Cell]:
     )
     linear = mlfrt.Refit("interaction", stop_after=1)
     yield cell(
-        "global",
-        plain,
-        partial(_rejects, "global", plain, statistic=linear, n_draws=19),
-        "refitted, early stop",
+        "global", plain, partial(_rejects, "global", plain, statistic=linear, n_draws=19), "refitted, early stop"
     )
     refitted = partial(_rejects, "heterogeneity", SETUPS[0], statistic=linear, n_draws=19, grid=[0.15])
     yield cell("heterogeneity", SETUPS[0], refitted, "refitted, at the true lift")
@@ -172,16 +164,7 @@ def cells() -> Iterator[Cell]:
     yield cell("spillover", "the paper's (B), tau = 0", _cluster_mates_reject, "fast, cluster mates")
     if REAL_DATA.is_dir():
         hillstrom, cats = ("hillstrom.csv", "segment", "No E-Mail"), ("cookie_cats.csv", "version", "gate_30")
-        covariates = [
-            "recency",
-            "history_segment",
-            "history",
-            "mens",
-            "womens",
-            "zip_code",
-            "newbie",
-            "channel",
-        ]
+        covariates = ["recency", "history_segment", "history", "mens", "womens", "zip_code", "newbie", "channel"]
         yield cell("A/A split", "Hillstrom controls, spend", partial(_split_rejects, hillstrom, "spend", covariates))
         for outcome in ("retention_7", "sum_gamerounds"):
             yield cell("A/A split", f"Cookie Cats controls, {outcome}", partial(_split_rejects, cats, outcome, []))

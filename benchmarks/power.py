@@ -86,11 +86,7 @@ def cells() -> Iterator[Cell]:
         for tau in taus:
             process = partial(simulate.clustered_spillover, tau, shape=shape)
             yield from _cells(
-                "spillover",
-                f"({label}), tau = {tau}",
-                process,
-                "spillover",
-                [FOREST, "linear", "edge_contrast"],
+                "spillover", f"({label}), tau = {tau}", process, "spillover", [FOREST, "linear", "edge_contrast"]
             )
     for name in ("pocket", "checkerboard"):
         yield from _cells("confined effects", name, getattr(simulate, name), "global", [LIGHTGBM, *plain])

@@ -1,6 +1,5 @@
 """One experiment: load, validate, prepare, score, aggregate, store."""
 
-import os
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from prefect.utilities.annotations import quote
 
 from mlfrt.experiment.loading import load_experiment
 from mlfrt.locations import DEFAULT_STORE
+from mlfrt.operations.cluster import dask_address
 from mlfrt.operations.folder import experiment_id
 from mlfrt.reviews.outcomes import examine_outcomes
 from mlfrt.reviews.record import Review
@@ -45,8 +45,7 @@ def review_experiment(
         validation.result()
     before = loaded if overlapping else validation
     opening = steps.open_checkpoints(quote(plan), opened, wait_for=[before], return_state=True)
-    dask = dask or os.environ.get("MLFRT_DASK")
-    with task_mapper(opening.result(), workers=workers, dask=dask, after=opening) as mapper:
+    with task_mapper(opening.result(), workers=workers, dask=dask_address(dask), after=opening) as mapper:
         vetted = vet(plan, validation.result, mapper)
         findings = examine_outcomes(plan, vetted.comparisons, mapper)
         rows = quote(plan), vetted.checks, quote(vetted.health), quote(findings)

@@ -6,13 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mlfrt import simulate
-    from mlfrt.api import (
-        balance_test,
-        constant_effect_interval,
-        global_test,
-        heterogeneity_test,
-        spillover_test,
-    )
+    from mlfrt.api import balance_test, constant_effect_interval, global_test, heterogeneity_test, spillover_test
     from mlfrt.designs import Bernoulli, Complete, Custom, TwoStage
     from mlfrt.errors import InputError, UnavailableError, UntestableError
     from mlfrt.planning import power_curve, sample_size_bound, sample_size_from_pilot
@@ -31,13 +25,7 @@ if not (_checkout / "mlfrt" / "flows").is_dir() and (_checkout / "pyproject.toml
 
 # Names load on first use, so that `mlfrt --help` starts at once.
 _HOMES = {
-    "api": (
-        "balance_test",
-        "constant_effect_interval",
-        "global_test",
-        "heterogeneity_test",
-        "spillover_test",
-    ),
+    "api": ("balance_test", "constant_effect_interval", "global_test", "heterogeneity_test", "spillover_test"),
     "designs": ("Bernoulli", "Complete", "Custom", "TwoStage"),
     "errors": ("InputError", "UnavailableError", "UntestableError"),
     "planning": ("power_curve", "sample_size_bound", "sample_size_from_pilot"),

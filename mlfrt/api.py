@@ -9,16 +9,17 @@ from scipy import sparse
 from mlfrt.designs import TwoStage
 from mlfrt.designs.base import column_of, group_codes
 from mlfrt.designs.draws import Draws
-from mlfrt.errors import InputError
+from mlfrt.errors import InputError, require_share, require_whole
 from mlfrt.hypotheses.balance import Balance
 from mlfrt.hypotheses.comparison import Comparison, Options
-from mlfrt.hypotheses.conditioning import DEFAULT_BUDGET, CellPilot, CellSearch, Rule
+from mlfrt.hypotheses.conditioning import CellPilot, CellSearch, Rule
 from mlfrt.hypotheses.heterogeneity import Heterogeneity
 from mlfrt.hypotheses.interval import ConstantEffectInterval
 from mlfrt.hypotheses.job import Job, run_jobs
 from mlfrt.hypotheses.sharp import global_null
 from mlfrt.hypotheses.spillover import FocalDesign, spillover_null
-from mlfrt.intake.frames import as_frame, compare, outcome_of, require_whole
+from mlfrt.intake.frames import as_frame, compare, outcome_of
+from mlfrt.limits import DEFAULT_BUDGET
 from mlfrt.networks.exposure import ExposureFunction
 from mlfrt.networks.network import Network, from_clusters, from_edges, from_matrix
 from mlfrt.results import BalanceResult, TestResult
@@ -52,16 +53,7 @@ def global_test(
     approximate. `workers` and `chunk_size` change no result.
     """
     chosen, options = _statistic_for("global", statistic), Options(n_draws, seed, chunk_size)
-    comparison, _ = compare(
-        data,
-        treatment=treatment,
-        control=control,
-        arm=arm,
-        covariates=covariates,
-        design=design,
-        options=options,
-        outcome=outcome,
-    )
+    comparison, _ = compare(data, treatment, control, arm, covariates, design, options, outcome)
     values, draws = outcome_of(comparison, outcome), _draws(comparison, comparison, conditioning, workers)
     return _run(lambda: global_null(comparison, values, outcome, chosen, draws), workers)
 
@@ -92,16 +84,7 @@ def heterogeneity_test(
     The other arguments are those of global_test.
     """
     chosen, options = _statistic_for("heterogeneity", statistic), Options(n_draws, seed, chunk_size)
-    comparison, _ = compare(
-        data,
-        treatment=treatment,
-        control=control,
-        arm=arm,
-        covariates=covariates,
-        design=design,
-        options=options,
-        outcome=outcome,
-    )
+    comparison, _ = compare(data, treatment, control, arm, covariates, design, options, outcome)
     values, draws = outcome_of(comparison, outcome), _draws(comparison, comparison, conditioning, workers)
     return _run(lambda: Heterogeneity(comparison, values, outcome, chosen, draws, gamma=gamma, grid=grid), workers)
 
@@ -140,16 +123,7 @@ def spillover_test(
     The other arguments are those of global_test.
     """
     chosen, options = _statistic_for("spillover", statistic), Options(n_draws, seed, chunk_size)
-    comparison, kept = compare(
-        data,
-        treatment=treatment,
-        control=control,
-        arm=arm,
-        covariates=covariates,
-        design=design,
-        options=options,
-        outcome=outcome,
-    )
+    comparison, kept = compare(data, treatment, control, arm, covariates, design, options, outcome)
     if edges is None and cluster is None and isinstance(design, TwoStage):
         cluster = design.cluster
     network: Network
@@ -190,15 +164,7 @@ def balance_test(
     The arguments are those of global_test.
     """
     chosen, options = _statistic_for("balance", statistic), Options(n_draws, seed, chunk_size)
-    comparison, _ = compare(
-        data,
-        treatment=treatment,
-        control=control,
-        arm=arm,
-        covariates=covariates,
-        design=design,
-        options=options,
-    )
+    comparison, _ = compare(data, treatment, control, arm, covariates, design, options)
     return _run(lambda: Balance(comparison, chosen), workers)
 
 
@@ -217,19 +183,9 @@ def constant_effect_interval(
     workers: int | None = None,
 ) -> tuple[float, float]:
     """The constant effects that a two-sided randomization test at level `alpha` does not reject."""
-    if not 0 < alpha < 1:
-        raise InputError(f"alpha must be between 0 and 1, not {alpha}.")
+    require_share("alpha", alpha)
     options = Options(n_draws, seed)
-    comparison, _ = compare(
-        data,
-        treatment=treatment,
-        control=control,
-        arm=arm,
-        covariates=covariates,
-        design=design,
-        options=options,
-        outcome=outcome,
-    )
+    comparison, _ = compare(data, treatment, control, arm, covariates, design, options, outcome)
     values = outcome_of(comparison, outcome)
     return _run(lambda: ConstantEffectInterval(comparison, values, outcome, comparison.draws(), alpha), workers)
 

@@ -7,3 +7,4 @@ MAX_COVARIATES = 1_000
 MAX_CATEGORIES = 100_000
 MAX_ARMS = 50
 MAX_DRAWS = 1_000_000
+DEFAULT_BUDGET = 1_000_000  # of candidates that conditioning may try

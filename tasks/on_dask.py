@@ -9,7 +9,7 @@ import numpy as np
 from mlfrt.tasks import steps
 from mlfrt.tasks.mapping import Work, task_name
 
-from mlfrt.errors import UnavailableError, require_extra
+from mlfrt.errors import UnavailableError
 
 _ATTEMPTS = 3
 
@@ -52,7 +52,6 @@ class OnDask:
 @contextmanager
 def dask_scoring(address: str, workers: int) -> Iterator[OnDask]:
     """`address` is a scheduler's, or "local" for a cluster of processes on this machine."""
-    require_extra("prefect_dask", "dask", "Dask")
     from prefect_dask import DaskTaskRunner
 
     local = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}

@@ -1,7 +1,6 @@
 """mlfrt review, nightly and demo."""
 
 import json
-import os
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,8 +10,9 @@ import mlfrt
 from mlfrt.cli.main import DONE, FAILED
 from mlfrt.cli.progress_bar import progress_bar
 from mlfrt.cli.sources import experiment_source
-from mlfrt.errors import InputError, require_extra
-from mlfrt.experiment.loading import load_experiment
+from mlfrt.errors import InputError
+from mlfrt.experiment.loading import OVERRIDE_FLAGS, load_experiment
+from mlfrt.operations.cluster import dask_address
 from mlfrt.operations.folder import list_experiments
 from mlfrt.operations.nightly import Digest, review_folder, save_digest
 from mlfrt.report.text import as_json, summary
@@ -24,17 +24,14 @@ from mlfrt.store.store import Store
 def _on_prefect(options: Namespace) -> Iterator[None]:
     from mlfrt.operations.session import prefect_session
 
-    if options.dask or os.environ.get("MLFRT_DASK"):
-        require_extra("prefect_dask", "dask", "Dask")
+    dask_address(options.dask)  # a missing extra should not wait for a server
     with prefect_session():
         yield
 
 
 def review(options: Namespace) -> int:
     source, store = experiment_source(options.source, options), Store(options.store)
-    overrides = {
-        key: value for key in ("tests", "statistic", "draws", "seed") if (value := getattr(options, key)) is not None
-    }
+    overrides = {key: value for key in OVERRIDE_FLAGS if (value := getattr(options, key)) is not None}
     experiment = load_experiment(source, overrides)  # a mistake here should not wait for a server
     with progress_bar():
         if options.direct:

@@ -1,6 +1,5 @@
 """mlfrt serve and close."""
 
-import os
 import re
 import signal
 from argparse import Namespace
@@ -13,10 +12,11 @@ from prefect.client.schemas.schedules import CronSchedule
 from prefect.settings import get_current_settings
 
 from mlfrt.cli.main import DONE
-from mlfrt.errors import InputError, require_extra, suggest
+from mlfrt.errors import InputError, suggest
 from mlfrt.locations import absolute
 from mlfrt.operations import server
 from mlfrt.operations.closing import close_experiment
+from mlfrt.operations.cluster import dask_address
 from mlfrt.operations.folder import list_experiments
 from mlfrt.operations.session import refusals_explained
 
@@ -39,8 +39,7 @@ def _cron(options: Namespace) -> str:
 def serve(options: Namespace) -> int:
     cron, count = _cron(options), len(list_experiments(options.directory))
     directory, store = str(Path(options.directory).resolve()), absolute(options.store)
-    if options.dask or os.environ.get("MLFRT_DASK"):
-        require_extra("prefect_dask", "dask", "Dask")
+    dask_address(options.dask)  # a missing extra should not wait for a server
     parameters = {
         "directory": directory,
         "store": store,

@@ -83,10 +83,7 @@ def difference(outcome: np.ndarray, observed: np.ndarray, randomizer: Randomizer
                 np.bincount(clusters, deviations), np.bincount(clusters, weights), cell_of, means, shares
             )
         else:  # a cluster may hold both arms
-            parts = _between(
-                influences,
-                np.bincount(clusters, weights) / 2,
-            )
+            parts = _between(influences, np.bincount(clusters, weights) / 2)
     variances, freedoms = parts
     variance = variances.sum()
     freedom = variance**2 / np.sum(variances**2 / freedoms) if variance > 0 else 1.0  # Satterthwaite
@@ -103,10 +100,7 @@ def _within_cells(
     large, small = counts.min(axis=1) > 1, counts.min(axis=1) == 1
     spreads = np.bincount(cells, deviations**2 / np.maximum(1 - weights, 1e-12), means.size).reshape(-1, 2)
     effective = 1 / np.maximum(np.bincount(cells, weights**2, means.size).reshape(-1, 2), 1e-300)
-    variances, freedoms = (
-        (spreads * shares[:, None] ** 2)[large].ravel(),
-        np.maximum(effective[large].ravel() - 1, 1),
-    )
+    variances, freedoms = ((spreads * shares[:, None] ** 2)[large].ravel(), np.maximum(effective[large].ravel() - 1, 1))
     if small.any():
         # An arm of one shows no spread, so such blocks, pairs among them, are compared with each other.
         effects = means[:, 1] - means[:, 0]

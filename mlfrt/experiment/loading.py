@@ -16,7 +16,7 @@ from mlfrt.locations import absolute
 
 ExperimentSource = str | Path | Mapping[str, Any]
 
-_OVERRIDE_FLAGS = ("tests", "statistic", "draws", "seed")
+OVERRIDE_FLAGS = ("tests", "statistic", "draws", "seed")
 
 
 def load_experiment(source: ExperimentSource, overrides: Mapping[str, Any] | None = None) -> Experiment:
@@ -29,7 +29,7 @@ def load_experiment(source: ExperimentSource, overrides: Mapping[str, Any] | Non
     path = Path(source).expanduser().resolve()
     with concerning(str(source)):
         experiment = _validated({"id": path.stem, **read_document(path), **overrides}, path.parent)
-    if overrides.keys() <= set(_OVERRIDE_FLAGS):
+    if overrides.keys() <= set(OVERRIDE_FLAGS):
         experiment._command = shlex.join(["mlfrt", "review", str(path), *_flags(overrides)])
     else:
         experiment._command = f"mlfrt.review({str(path)!r}, **{overrides!r})"
@@ -123,7 +123,7 @@ def _table_command(experiment: Experiment) -> str:
         "probability": None if isinstance(design.probability, dict) else design.probability,
         "edges": network.edges.path if network and network.edges else None,
     }
-    options = {key: settings[key] for key in _OVERRIDE_FLAGS if key in settings}
+    options = {key: settings[key] for key in OVERRIDE_FLAGS if key in settings}
     with suppress(InputError):
         table = experiment.data.path or ""
         if _validated(table_settings(table, flags) | options, Path.cwd()).model_dump() == experiment.model_dump():

@@ -5,17 +5,9 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    PrivateAttr,
-    field_validator,
-    model_validator,
-)
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, field_validator, model_validator
 
-from mlfrt.limits import MAX_COVARIATES, MAX_DRAWS
+from mlfrt.limits import DEFAULT_BUDGET, MAX_COVARIATES, MAX_DRAWS
 
 
 def _keyword(value: Any) -> Any:
@@ -195,7 +187,7 @@ class Conditioning(Section):
     bare = "rule"
 
     rule: Annotated[Literal["balance_cell", "paper"], Keyword] = "balance_cell"
-    budget: int = Field(default=1_000_000, ge=1)
+    budget: int = Field(default=DEFAULT_BUDGET, ge=1)
 
 
 class Experiment(Section):
@@ -246,11 +238,7 @@ class Experiment(Section):
     def _consistent(self) -> Self:
         if not self.id.isprintable():
             raise ValueError("`id` holds a control character")
-        roles = [
-            self.treatment.column,
-            *{c: None for o in self.outcomes for c in o.columns},
-            *self.covariates,
-        ]
+        roles = [self.treatment.column, *{c: None for o in self.outcomes for c in o.columns}, *self.covariates]
         for names in (roles, [outcome.name for outcome in self.outcomes]):
             folded = [name.strip() for name in names]
             if repeated := [name for name in folded if folded.count(name) > 1]:

@@ -7,9 +7,9 @@ import numpy as np
 from mlfrt.designs.draws import Draws
 from mlfrt.errors import UntestableError
 from mlfrt.hypotheses.comparison import Comparison
-from mlfrt.hypotheses.job import Chunk, Scores
+from mlfrt.hypotheses.job import Scores
 from mlfrt.hypotheses.pvalues import westfall_young
-from mlfrt.hypotheses.redrawing import Redrawing, gather, observed_gains
+from mlfrt.hypotheses.redrawing import Redrawing, SingleScorer, gather, observed_gains
 from mlfrt.results import BalanceResult, TestResult
 from mlfrt.statistics import Statistic
 from mlfrt.statistics.base import Scorer
@@ -23,32 +23,23 @@ def balance_scorer(comparison: Comparison, statistic: Statistic, draws: Draws, t
     return statistic.prepare_balance(problem), replace(redrawing, may_stop=False)
 
 
-class Balance:
+class Balance(SingleScorer):
     def __init__(self, comparison: Comparison, statistic: Statistic) -> None:
-        self._scorer, self._redrawing = balance_scorer(comparison, statistic, comparison.draws(), "balance")
-        self.label, self._names = self._redrawing.label, comparison.covariates.names
-        self._chunks = self._redrawing.chunks(batched=self._scorer.batched)
+        scorer, redrawing = balance_scorer(comparison, statistic, comparison.draws(), "balance")
+        super().__init__(redrawing, scorer)
+        self._names = comparison.covariates.names
         self._differences = [_standardized_difference(comparison, index) for index in range(len(self._names))]
-        self._redrawing.announce_cost(self._scorer.seconds_per_draw)
-
-    def next_chunks(self, scores: Scores) -> list[Chunk]:
-        return [chunk for chunk in self._chunks if chunk not in scores]
-
-    def score(self, chunk: Chunk) -> np.ndarray:
-        return self._redrawing.score(self._scorer, chunk)
 
     def conclude(self, scores: Scores) -> BalanceResult:
-        scored, gains = gather(self._chunks, scores), observed_gains(self._chunks, scores)
-        tolerances = np.broadcast_to(self._scorer.tolerance, len(self._names))
-        adjusted = westfall_young(scored, self._redrawing.draws.weights, tolerances)
-        size, results = len(self._redrawing.draws.observed), {}
+        scored, gains = gather(self.chunks, scores), observed_gains(self.chunks, scores)
+        tolerances = np.broadcast_to(self.scorer.tolerance, len(self._names))
+        adjusted = westfall_young(scored, self.redrawing.draws.weights, tolerances)
+        size, results = len(self.redrawing.draws.observed), {}
         for index, name in enumerate(self._names):
-            fields = self._redrawing.fields(scored[:, index], gains[index], tolerances[index], n_units=size, variance=1)
+            fields = self.redrawing.fields(scored[:, index], gains[index], tolerances[index], n_units=size, variance=1)
             fields["outcome"] = name
             results[name] = TestResult(
-                **fields,
-                pvalue_adjusted=float(adjusted[index]),
-                standardized_difference=self._differences[index],
+                **fields, pvalue_adjusted=float(adjusted[index]), standardized_difference=self._differences[index]
             )
         return BalanceResult(results, float(adjusted.min()))
 

@@ -12,14 +12,13 @@ from mlfrt.hypotheses.balance import balance_scorer
 from mlfrt.hypotheses.comparison import Comparison
 from mlfrt.hypotheses.job import Chunk, Scores
 from mlfrt.hypotheses.pvalues import surprises
-from mlfrt.hypotheses.redrawing import gather
+from mlfrt.hypotheses.redrawing import SingleScorer, gather
 from mlfrt.seeds import Stream
 from mlfrt.statistics import Fast
 
 Rule = Literal["balance_cell", "paper"]
 
 BALANCED = -1
-DEFAULT_BUDGET = 1_000_000
 _PILOT_DRAWS = 999
 
 
@@ -46,24 +45,18 @@ class CellRule:
         return np.where(surprise.max(axis=1) > self._threshold, surprise.argmax(axis=1), BALANCED)
 
 
-class CellPilot:
+class CellPilot(SingleScorer):
     """The job that fixes the rule."""
 
     def __init__(self, comparison: Comparison, alpha: float) -> None:
         seed, self._alpha = comparison.options.seed, alpha
         draws = plan_draws(comparison.randomizer, comparison.observed, _PILOT_DRAWS, seed, Stream.CELL_PILOT)
-        self.scorer, self.redrawing = balance_scorer(comparison, Fast(), draws, "balance cells")
-        self.label, self.names = self.redrawing.label, comparison.covariates.names
-        self._chunks = self.redrawing.chunks(batched=True)
-
-    def next_chunks(self, scores: Scores) -> list[Chunk]:
-        return [chunk for chunk in self._chunks if chunk not in scores]
-
-    def score(self, chunk: Chunk) -> np.ndarray:
-        return self.redrawing.score(self.scorer, chunk)
+        scorer, redrawing = balance_scorer(comparison, Fast(), draws, "balance cells")
+        super().__init__(redrawing, scorer)
+        self.names = comparison.covariates.names
 
     def conclude(self, scores: Scores) -> CellRule:
-        draws, scored = self.redrawing.draws, gather(self._chunks, scores)
+        draws, scored = self.redrawing.draws, gather(self.chunks, scores)
         # The user's own draws are also the ones tested, so the observed must count among them alike.
         shared = isinstance(draws, ListedDraws) and draws.weights is None
         weights = np.ones(len(scored)) if shared else draws.weights
@@ -74,14 +67,7 @@ class CellSearch:
     """The job that finds draws of `randomizer` in the observed assignment's cell."""
 
     def __init__(
-        self,
-        pilot: CellPilot,
-        cells: CellRule,
-        randomizer: Randomizer,
-        *,
-        rule: Rule,
-        budget: int,
-        purpose: str,
+        self, pilot: CellPilot, cells: CellRule, randomizer: Randomizer, *, rule: Rule, budget: int, purpose: str
     ) -> None:
         options, observed = pilot.redrawing.options, pilot.redrawing.draws.observed
         self._plain = plan_draws(randomizer, observed, options.n_draws, options.seed)

@@ -4,9 +4,9 @@ import numpy as np
 
 from mlfrt.designs.draws import Draws
 from mlfrt.hypotheses.comparison import Comparison
-from mlfrt.hypotheses.job import Chunk, Scores
+from mlfrt.hypotheses.job import Scores
 from mlfrt.hypotheses.pvalues import draw_weights
-from mlfrt.hypotheses.redrawing import Redrawing, gather
+from mlfrt.hypotheses.redrawing import Redrawing, SingleScorer, gather
 from mlfrt.statistics import Fast
 from mlfrt.statistics.additive import smoother_residuals
 from mlfrt.statistics.base import Scorer
@@ -22,7 +22,7 @@ class _TreatedTotals(Scorer):
         return weighted_totals(self._weights, regressors).T
 
 
-class ConstantEffectInterval:
+class ConstantEffectInterval(SingleScorer):
     """
     The statistic is the treated units' total residual of Y - tau0 Z. It is linear in tau0, so each draw
     passes the observed value at one point, and the interval's ends are quantiles of those points.
@@ -32,19 +32,12 @@ class ConstantEffectInterval:
         problem, rows = comparison.problem(outcome, name)
         targets = np.array([problem.outcome, rows(comparison.observed)], float)
         residuals = smoother_residuals(targets, problem.covariates, problem.seed)
-        self._scorer = _TreatedTotals(np.array([centre(row, problem.blocks) for row in residuals]))
-        self._redrawing = Redrawing("exact interval", name, comparison.arm, Fast(), draws, rows, comparison.options)
-        self.label, self.subject, self._alpha = self._redrawing.label, (name, comparison.arm), alpha
-        self._chunks = self._redrawing.chunks(batched=True)
-
-    def next_chunks(self, scores: Scores) -> list[Chunk]:
-        return [chunk for chunk in self._chunks if chunk not in scores]
-
-    def score(self, chunk: Chunk) -> np.ndarray:
-        return self._redrawing.score(self._scorer, chunk)
+        redrawing = Redrawing("exact interval", name, comparison.arm, Fast(), draws, rows, comparison.options)
+        super().__init__(redrawing, _TreatedTotals(np.array([centre(row, problem.blocks) for row in residuals])))
+        self.subject, self._alpha = (name, comparison.arm), alpha
 
     def conclude(self, scores: Scores) -> tuple[float, float]:
-        totals, draws = gather(self._chunks, scores), self._redrawing.draws
+        totals, draws = gather(self.chunks, scores), self.redrawing.draws
         of_outcome, of_arm = (totals[0] - totals).T
         weights = draw_weights(draws.count, draws.weights)
         # Draws that never cross, the observed among them, count against rejection on both sides.

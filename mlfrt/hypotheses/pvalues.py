@@ -16,12 +16,7 @@ class Tail:
 
 
 def tail(
-    scores: np.ndarray,
-    *,
-    tolerance: float,
-    seed: int,
-    weights: np.ndarray | None = None,
-    stop_after: int | None = None,
+    scores: np.ndarray, *, tolerance: float, seed: int, weights: np.ndarray | None = None, stop_after: int | None = None
 ) -> Tail:
     """
     `scores[0]` is the observed score. Ties count as extreme; the paper's randomized p-value splits them.

@@ -121,6 +121,21 @@ class Redrawing:
             )
 
 
+class SingleScorer:
+    """The part of a job that puts every draw through one scorer. A subclass concludes."""
+
+    def __init__(self, redrawing: Redrawing, scorer: Scorer) -> None:
+        self.label, self.redrawing, self.scorer = redrawing.label, redrawing, scorer
+        self.chunks = redrawing.chunks(batched=scorer.batched)
+        redrawing.announce_cost(scorer.seconds_per_draw)
+
+    def next_chunks(self, scores: Scores) -> list[Chunk]:
+        return self.redrawing.pending(self.chunks, scores, self.scorer.tolerance)
+
+    def score(self, chunk: Chunk) -> np.ndarray:
+        return self.redrawing.score(self.scorer, chunk)
+
+
 def gather(chunks: list[Chunk], scores: Scores) -> np.ndarray:
     """The scored chunks in order, from the observed assignment on."""
     return np.vstack([scores[chunk] for chunk in chunks if chunk in scores])[1:]

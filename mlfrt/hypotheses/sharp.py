@@ -8,33 +8,24 @@ import numpy as np
 from mlfrt.designs.draws import Draws
 from mlfrt.errors import UntestableError
 from mlfrt.hypotheses.comparison import Comparison
-from mlfrt.hypotheses.job import Chunk, Scores
-from mlfrt.hypotheses.redrawing import Redrawing, gather, observed_gains
+from mlfrt.hypotheses.job import Scores
+from mlfrt.hypotheses.redrawing import Redrawing, SingleScorer, gather, observed_gains
 from mlfrt.results import TestResult
 from mlfrt.statistics import Fast, Statistic
 from mlfrt.statistics.base import Problem
 from mlfrt.statistics.covariates import Covariates
 
 
-class SharpNull:
+class SharpNull(SingleScorer):
     def __init__(self, redrawing: Redrawing, problem: Problem, **extras: Any) -> None:
-        self.label, self._redrawing, self._extras = redrawing.label, redrawing, extras
-        self._scorer = redrawing.statistic.prepare(problem)
-        self._chunks = redrawing.chunks(batched=self._scorer.batched)
-        self._size, self._variance = len(problem.outcome), float(problem.outcome.var(ddof=1))
-        redrawing.announce_cost(self._scorer.seconds_per_draw)
-
-    def next_chunks(self, scores: Scores) -> list[Chunk]:
-        return self._redrawing.pending(self._chunks, scores, self._scorer.tolerance)
-
-    def score(self, chunk: Chunk) -> np.ndarray:
-        return self._redrawing.score(self._scorer, chunk)
+        super().__init__(redrawing, redrawing.statistic.prepare(problem))
+        self._size, self._variance, self._extras = len(problem.outcome), float(problem.outcome.var(ddof=1)), extras
 
     def conclude(self, scores: Scores) -> TestResult:
-        fields = self._redrawing.fields(
-            gather(self._chunks, scores)[:, 0],
-            observed_gains(self._chunks, scores)[0],
-            float(self._scorer.tolerance),
+        fields = self.redrawing.fields(
+            gather(self.chunks, scores)[:, 0],
+            observed_gains(self.chunks, scores)[0],
+            float(self.scorer.tolerance),
             n_units=self._size,
             variance=self._variance,
         )

@@ -23,10 +23,7 @@ def parse_dates(text: pd.Series, spelling: Spelling) -> pd.Series:
     dates = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce").dt.as_unit("us")
     if (rest := text.notna() & dates.isna() & looks_like_date(text)).any():
         year_last = rest & text.str.fullmatch(_YEAR_LAST)
-        for rows, day_first in (
-            (year_last, _day_first(text[year_last], spelling)),
-            (rest & ~year_last, False),
-        ):
+        for rows, day_first in ((year_last, _day_first(text[year_last], spelling)), (rest & ~year_last, False)):
             parsed = pd.to_datetime(text[rows], format="mixed", dayfirst=day_first, utc=True, errors="coerce")
             dates[rows.to_numpy()] = parsed.dt.as_unit("us").array
     if (stray := text.notna() & dates.isna()).any():

@@ -1,7 +1,6 @@
 """From the arguments of the library's tests to a comparison."""
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import pyarrow as pa
 
 from mlfrt.designs import as_design
 from mlfrt.designs.base import column_of
-from mlfrt.errors import InputError
+from mlfrt.errors import InputError, require_whole
 from mlfrt.hypotheses.comparison import Comparison, Options
 from mlfrt.intake.arms import find_label, resolve_arms
 from mlfrt.intake.spelling import first_row
@@ -29,18 +28,12 @@ def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
     return table.to_pandas(date_as_object=False)
 
 
-def require_whole(name: str, value: Any, least: int, most: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}.")
-
-
 def outcome_of(comparison: Comparison, name: str) -> np.ndarray:
     return require_finite(as_numbers(column_of(comparison.frame, name, "outcome"), remedy="Correct it.")).to_numpy()
 
 
 def compare(
     data: Any,
-    *,
     treatment: str,
     control: Any,
     arm: Any,

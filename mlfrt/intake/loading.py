@@ -51,8 +51,7 @@ def load_units(experiment: Experiment) -> Units:
     with concerning(experiment.data.name):
         filtered = [rule.column for rule in experiment.filters]
         raw = read_table(
-            experiment.data,
-            Wanted(tuple(dict.fromkeys(required + filtered)), tuple(outcome_columns(experiment))),
+            experiment.data, Wanted(tuple(dict.fromkeys(required + filtered)), tuple(outcome_columns(experiment)))
         )
         frame, spelling, notes = raw.frame, spelling_of(experiment.data, raw), list(raw.notes)
         for rule in experiment.filters:

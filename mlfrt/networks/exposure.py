@@ -41,12 +41,7 @@ class CustomExposure:
     def __init__(
         self, function: ExposureFunction, network: Network, listeners: np.ndarray, frame: pd.DataFrame
     ) -> None:
-        self._function, self._adjacency, self._listeners, self._frame = (
-            function,
-            network.matrix(),
-            listeners,
-            frame,
-        )
+        self._function, self._adjacency, self._listeners, self._frame = (function, network.matrix(), listeners, frame)
 
     def __call__(self, batch: np.ndarray) -> np.ndarray:
         exposures = np.empty((len(self._listeners), batch.shape[1]), np.float32)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mlfrt.designs.base import column_of
-from mlfrt.errors import InputError
+from mlfrt.errors import InputError, require_share
 from mlfrt.intake.values import as_numbers
 from mlfrt.networks.network import Network
 from mlfrt.seeds import Stream, generator
@@ -13,17 +13,10 @@ RULES = ("random", "ties")
 
 
 def choose_focal(
-    rule: str,
-    frame: pd.DataFrame,
-    network: Network,
-    *,
-    share: float,
-    seed: int,
-    assigned_whole: np.ndarray | None,
+    rule: str, frame: pd.DataFrame, network: Network, *, share: float, seed: int, assigned_whole: np.ndarray | None
 ) -> np.ndarray:
     """`rule` is "random", "ties" or a 0/1 column. `assigned_whole` numbers the clusters that share an arm."""
-    if not 0 < share < 1:
-        raise InputError(f"focal_share must be between 0 and 1, not {share}.")
+    require_share("focal_share", share)
     if rule not in RULES:
         flags = as_numbers(column_of(frame, rule, "focal"))
         if (other := ~flags.isin([0, 1]) & flags.notna()).any():

@@ -2,19 +2,20 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 
 from prefect import get_client
 from prefect.client.schemas.filters import TaskRunFilter
 from prefect.client.schemas.sorting import TaskRunSort
+from prefect.events.worker import EventsWorker
+from prefect.exceptions import PrefectHTTPStatusError
+from prefect.logging.handlers import APILogWorker
 
 from mlfrt.errors import UnavailableError
 from mlfrt.operations import server
-
-from prefect.events.worker import EventsWorker  # isort: skip
-from prefect.exceptions import PrefectHTTPStatusError
-from prefect.logging.handlers import APILogWorker
+from mlfrt.preloading import import_slow_libraries
 
 _RECORDING_SECONDS = 30
 
@@ -29,7 +30,10 @@ def prefect_session() -> Iterator[None]:
         with refusals_explained(api):
             yield
         return
-    with server.own_server():
+    with ExitStack() as running:
+        with ThreadPoolExecutor(1) as aside:  # the server takes longer to start than these do to load
+            aside.submit(import_slow_libraries)
+            running.enter_context(server.own_server())
         started = datetime.now(UTC)
         try:
             yield

@@ -18,11 +18,7 @@ from mlfrt.threads import ThreadMapper
 
 
 def review(
-    experiment: ExperimentSource,
-    *,
-    store: str | Path | None = None,
-    workers: int | None = None,
-    **overrides: Any,
+    experiment: ExperimentSource, *, store: str | Path | None = None, workers: int | None = None, **overrides: Any
 ) -> Review:
     """
     Review the experiment in a YAML file, or in a mapping with the same keys. Other keywords replace its keys.

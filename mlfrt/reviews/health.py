@@ -71,17 +71,13 @@ def _status(result: TestResult, alpha: float) -> tuple[Check, float]:
 def _balance_check(results: list[TestResult], alpha: float) -> Check:
     if not results:
         return Check(
-            "balance",
-            "skipped",
-            "Balance was not tested: no covariates are listed, or the test is switched off.",
+            "balance", "skipped", "Balance was not tested: no covariates are listed, or the test is switched off."
         )
     worst = min(results, key=lambda result: (result.pvalue_adjusted, result.pvalue, -result.statistic))
     check, pvalue = _status(worst, alpha)
     if check.status == "passed":
         return replace(
-            check,
-            column=None,
-            message=f"There is no evidence of imbalance in the covariates (p = {pvalue:.2g}).",
+            check, column=None, message=f"There is no evidence of imbalance in the covariates (p = {pvalue:.2g})."
         )
     advice = (
         "Check the assignment and the export, and that the covariate was measured before treatment."
@@ -89,8 +85,7 @@ def _balance_check(results: list[TestResult], alpha: float) -> Check:
         else "Chance alone does this now and then, and the estimates adjust for it."
     )
     return replace(
-        check,
-        message=f"{worst.arm!r} and the control are imbalanced in {worst.outcome!r} (p = {pvalue:.2g}). {advice}",
+        check, message=f"{worst.arm!r} and the control are imbalanced in {worst.outcome!r} (p = {pvalue:.2g}). {advice}"
     )
 
 

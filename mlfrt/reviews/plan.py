@@ -141,8 +141,7 @@ class Plan:
         cheap = not self.units.covariates and experiment.statistic in ("fast", "mean_difference", "neyman")
         if cheap and experiment.draws is None and (support := comparison.randomizer.support(_CHEAP_ENUMERATION)):
             return replace(
-                comparison,
-                options=replace(comparison.options, n_draws=max(len(support.weights), self.n_draws)),
+                comparison, options=replace(comparison.options, n_draws=max(len(support.weights), self.n_draws))
             )
         return comparison
 

@@ -34,14 +34,7 @@ _COLUMNS: dict[str, dict[str, pa.DataType]] = {
         "versions": TEXT,  # JSON
         "command": TEXT,
     },
-    "validation": {
-        "check": TEXT,
-        "status": TEXT,
-        "message": TEXT,
-        "column": TEXT,
-        "count": COUNT,
-        "pvalue": REAL,
-    },
+    "validation": {"check": TEXT, "status": TEXT, "message": TEXT, "column": TEXT, "count": COUNT, "pvalue": REAL},
     "notes": {"kind": TEXT, "topic": TEXT, "message": TEXT, "column": TEXT, "count": COUNT},
     "results": {
         "test": TEXT,  # global, heterogeneity, spillover, balance or missingness
@@ -81,13 +74,7 @@ _COLUMNS: dict[str, dict[str, pa.DataType]] = {
     },
     "null_distributions": {"test": TEXT, **_COMPARISON, "draw": COUNT, "value": REAL, "weight": REAL},
     "curves": {**_COMPARISON, "tau0": REAL, "pvalue": REAL},
-    "exposures": {
-        **_COMPARISON,
-        "exposure": REAL,
-        "mean_outcome": REAL,
-        "standard_error": REAL,
-        "n_units": COUNT,
-    },
+    "exposures": {**_COMPARISON, "exposure": REAL, "mean_outcome": REAL, "standard_error": REAL, "n_units": COUNT},
     # Exploratory: found on one half of the units; subgroups are estimated on the other half.
     "drivers": {**_COMPARISON, "covariate": TEXT, "importance": REAL},
     "subgroups": {**_COMPARISON, "rule": TEXT, "share": REAL, **_INTERVAL, **_SIZES},

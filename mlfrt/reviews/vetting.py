@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from importlib import import_module
 
 from mlfrt.findings import Check
 from mlfrt.hypotheses.comparison import Comparison
 from mlfrt.hypotheses.job import Mapper
+from mlfrt.preloading import import_slow_libraries
 from mlfrt.reviews.health import Health, check_health
 from mlfrt.reviews.plan import Plan
 from mlfrt.reviews.preparing import prepare_comparisons
@@ -45,5 +45,4 @@ def vet(plan: Plan, validated: Callable[[], list[Check]], mapper: Mapper) -> Vet
 def _import_ahead(validated: Callable[[], list[Check]]) -> None:
     """Later these imports would run alone. They wait for validation's, since two at once can deadlock."""
     validated()
-    for module in ("lightgbm", "matplotlib.figure", "matplotlib.backends.backend_svg"):
-        import_module(module)
+    import_slow_libraries()

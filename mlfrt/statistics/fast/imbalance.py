@@ -3,14 +3,7 @@
 import numpy as np
 
 from mlfrt.statistics.base import Problem, Scorer
-from mlfrt.statistics.fast.candidates import (
-    Regions,
-    main_shapes,
-    shape_correlations,
-    shape_profile,
-    signal,
-    spread,
-)
+from mlfrt.statistics.fast.candidates import Regions, main_shapes, shape_correlations, shape_profile, signal, spread
 from mlfrt.statistics.fast.cells import COARSE, MOST_PAIRED, Cells
 from mlfrt.statistics.fast.mixture import MixtureBuilder
 from mlfrt.statistics.fast.totals import Contrasts
@@ -49,10 +42,7 @@ class ImbalanceScorer(Scorer):
             builder.together(residuals[own], PRIOR["beyond the others"], spread(np.ones(own.sum())))
             builder.together(rows, PRIOR["shape"], spread(shape_profile(covariates, index)))
             paired = [rows for rows, pair in zip(interactions, cells.pairs, strict=True) if index in pair]
-            for kind, scanned in (
-                ("step", regions.steps(index)),
-                ("interaction", np.concatenate([[], *paired])),
-            ):
+            for kind, scanned in (("step", regions.steps(index)), ("interaction", np.concatenate([[], *paired]))):
                 builder.each(scanned.astype(int), PRIOR[kind] / max(len(scanned), 1), signal(1, len(scanned)))
             builder.end_output()
         self._mixture = builder.build()

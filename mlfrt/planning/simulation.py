@@ -1,4 +1,4 @@
-"""How many units the next experiment needs: the paper's bound, and a simulation beside it."""
+"""Power, simulated from a model of a pilot experiment."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 from scipy.stats import binomtest
 
 from mlfrt.api import global_test
@@ -15,71 +14,17 @@ from mlfrt.designs import Bernoulli
 from mlfrt.designs.base import column_of
 from mlfrt.effects.difference import difference
 from mlfrt.effects.estimates import adjust
-from mlfrt.errors import InputError
+from mlfrt.errors import require_share, require_whole
 from mlfrt.hypotheses.comparison import Comparison, Options
 from mlfrt.hypotheses.job import Preparation
-from mlfrt.intake.frames import compare, outcome_of, require_whole
+from mlfrt.intake.frames import compare, outcome_of
 from mlfrt.intake.values import as_covariate
 from mlfrt.limits import MAX_ROWS
 from mlfrt.seeds import Stream, generator
-from mlfrt.statistics import Refit
 from mlfrt.statistics.baseline import fit_baseline
 from mlfrt.threads import ThreadMapper, single_threaded
 
 _SMALLEST, _LARGEST = 20, 200_000  # of the sizes that are searched when none are given
-
-
-def sample_size_bound(
-    gain: float, loss_bound: float, n_folds: int = 10, power: float = 0.8, *, n_draws: int = 1
-) -> int:
-    """
-    The least n at which the paper's bound on the type II error is 1 - `power`. It is very loose.
-
-    `gain` is CV(M0) - CV(M1) and `loss_bound` the larger of the two. The paper leaves out the factor `n_draws`.
-    """
-    for name, value in (("gain", gain), ("loss_bound", loss_bound)):
-        if not 0 < value < np.inf:
-            raise InputError(f"{name} must be above 0, not {value}.")
-    _require_share("power", power)
-    require_whole("n_folds", n_folds, 2, 10**6)
-    require_whole("n_draws", n_draws, 1, 10**9)
-
-    def excess(exponent: float) -> float:
-        miss = 2 * n_folds * np.exp(-exponent) + np.exp(-exponent * (n_folds - 1) / 4)
-        return float(4 * n_draws * miss - (1 - power))
-
-    return int(np.ceil(brentq(excess, 0, 1e4) * 32 * n_folds * (loss_bound / gain) ** 2))
-
-
-@dataclass(frozen=True)
-class PilotBound:
-    gain: float
-    loss_bound: float
-    sample_size: int | None  # None if telling the model the treatment did not help it
-
-
-def sample_size_from_pilot(
-    data: Any,
-    *,
-    outcome: str,
-    treatment: str,
-    control: Any = None,
-    arm: Any = None,
-    covariates: Sequence[str] | None = None,
-    learner: Any = None,
-    n_folds: int = 10,
-    power: float = 0.8,
-    seed: int = 0,
-) -> PilotBound:
-    """The bound, with its two inputs estimated by a forest (LightGBM past 5,000 units) or your `learner`."""
-    comparison = _pilot(data, outcome, treatment, control, arm, covariates, seed)
-    problem, rows = comparison.problem(outcome_of(comparison, outcome), outcome)
-    learner = ("forest" if len(problem.outcome) <= 5_000 else "lightgbm") if learner is None else learner
-    with single_threaded():
-        scorer = Refit(learner, n_folds=n_folds).prepare(problem)
-        gain = float(scorer.score(rows(comparison.observed)[:, None])[0])
-    loss = max(scorer.null_loss, scorer.null_loss - gain)
-    return PilotBound(gain, loss, sample_size_bound(gain, loss, n_folds, power) if gain > 0 else None)
 
 
 @dataclass(frozen=True)
@@ -111,10 +56,10 @@ def power_curve(
     Effects are the pilot's own, shrunk by cross-validation, or else one constant `effect`. Without `sizes`,
     n is doubled or halved until the target `power` is bracketed, and then bisected twice.
     """
-    _require_share("power", power)
-    _require_share("alpha", alpha)
+    require_share("power", power)
+    require_share("alpha", alpha)
     require_whole("replications", replications, 1, 100_000)
-    comparison = _pilot(data, outcome, treatment, control, arm, covariates, seed)
+    comparison = compare(data, treatment, control, arm, covariates, None, Options(seed=seed), outcome)[0]
     with single_threaded():
         world = _World.fit(comparison, outcome, effect)
     rates: dict[int, int] = {}
@@ -152,25 +97,6 @@ def _search(reaches: Callable[[int], bool], guess: float) -> None:
     for _ in range(2):
         middle = rounded(np.sqrt(low * high))
         low, high = (low, middle) if reaches(middle) else (middle, high)
-
-
-def _require_share(name: str, value: float) -> None:
-    if not 0 < value < 1:
-        raise InputError(f"{name} must be between 0 and 1, not {value}.")
-
-
-def _pilot(data: Any, outcome: str, treatment: str, control: Any, arm: Any, covariates: Any, seed: int) -> Comparison:
-    options = Options(seed=seed)
-    return compare(
-        data,
-        treatment=treatment,
-        control=control,
-        arm=arm,
-        covariates=covariates,
-        design=None,
-        options=options,
-        outcome=outcome,
-    )[0]
 
 
 @dataclass(frozen=True)
