@@ -41,4 +41,4 @@ def cells() -> Iterator[Cell]:
         for statistic in ("fast", "mean_difference"):
             for rule in (None, "balance_cell"):
                 method = statistic + (", conditional" if rule else "")
-                yield Cell("conditioning", setup, method, 100, partial(_rejects, effect, sign, statistic, rule))
+                yield Cell("conditioning", setup, method, 300, partial(_rejects, effect, sign, statistic, rule))

@@ -46,8 +46,12 @@ def speed_table(figures: Sequence[Figure]) -> str:
         bound = f"at most {figure.at_most:,g}" if figure.at_most else f"at least {figure.at_least:,g}"
         return f"{bound}: {'met' if figure.met else '**missed**'}"
 
+    def result(figure: Figure) -> str:
+        low, high = number(np.min(figure.values)), number(np.max(figure.values))
+        return f"{number(figure.value)} {figure.unit}" + (f" ({low} to {high})" if np.size(figure.values) > 1 else "")
+
     return _table(
-        ["Measure", "Result", "Target"], [[f.what, f"{number(f.value)} {f.unit}", target(f)] for f in figures]
+        ["Measure", "Result", "Target"], [[figure.what, result(figure), target(figure)] for figure in figures]
     )
 
 

@@ -1,159 +1,117 @@
-"""Speed, as ratios of measurements made in one run. Wall times need an otherwise idle machine (Linux)."""
+"""Speed, as ratios of measurements made in one run. Wall times need an otherwise idle machine."""
 
 import json
-import os
-import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
-from tempfile import TemporaryDirectory
+
+import numpy as np
 
 from benchmarks.harness import CACHE
-from benchmarks.workloads import LEARNERS, table
+from benchmarks.timing import Measure, review, review_on_a_server, workload
+from benchmarks.workloads import LEARNERS
 
-Measure = dict[str, float]
-
-# A child starts out with its parent's peak memory, so a small process in between does the measuring.
-_MEASURING = """
-import json, resource, subprocess, sys, time
-start = time.perf_counter()
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-wall, used = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN)
-print(json.dumps({"cpu": used.ru_utime + used.ru_stime, "wall": wall, "gb": used.ru_maxrss * 1024e-9}))
-"""
+_ROUNDS = 5  # where the ratio is close to its target, and a shared machine's noise could decide
 
 
 @dataclass(frozen=True)
 class Figure:
     what: str
-    value: float
+    values: float | np.ndarray  # one for each round
     unit: str
     at_most: float | None = None
     at_least: float | None = None
 
     @property
+    def value(self) -> float:
+        return float(np.median(self.values))
+
+    @property
     def met(self) -> bool:
-        return (self.at_most is None or self.value <= self.at_most) and (
-            self.at_least is None or self.value >= self.at_least
-        )
+        return (self.at_least or -np.inf) <= self.value <= (self.at_most or np.inf)
 
 
-def _workload(name: str, rows: int) -> Measure:
-    return json.loads(subprocess.check_output([sys.executable, "-m", "benchmarks.workloads", name, str(rows)]))
+class _Study:
+    """Quick mode has a fiftieth of the rows and one round: it checks the study, and says little about the targets."""
 
+    def __init__(self, *, quick: bool, fresh: bool) -> None:
+        self._path = CACHE / ("speed-quick.json" if quick else "speed.json")
+        self._saved: dict[str, Measure] = {} if fresh or not self._path.exists() else json.loads(self._path.read_text())
+        self.small, self.large, self.huge = (rows // (50 if quick else 1) for rows in (10**5, 10**6, 10**7))
+        self.rounds = range(1 if quick else _ROUNDS)
 
-def _review(
-    rows: int, *, cores: int = 2, covariates: int = 10, api: str | None = None, tests: str | None = None
-) -> Measure:
-    """The whole command, from the interpreter's start to the stored report."""
-    with TemporaryDirectory() as folder:
-        data = table(rows, covariates)
-        data.to_parquet(path := Path(folder, "units.parquet"))
-        command = [
-            sys.executable,
-            "-m",
-            "mlfrt",
-            "review",
-            str(path),
-            "--treatment=z",
-            "--outcome=y",
-            f"--store={folder}/store",
-        ]
-        command += [f"--covariate={name}" for name in data.filter(regex="^x")] + ([] if api else ["--direct"])
-        command += [f"--tests={tests}"] if tests else []
-        del data
-        pinned = ["taskset", "--cpu-list", ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))]
-        environment = os.environ | ({"PREFECT_API_URL": api} if api else {})
-        return json.loads(
-            subprocess.check_output([sys.executable, "-c", _MEASURING, *pinned, *command], env=environment)
-        )
+    def measure(
+        self, function: Callable[..., Measure], *arguments: object, turn: int = 0, **options: object
+    ) -> Measure:
+        if (key := f"{function.__name__} {arguments} {options} {turn}") not in self._saved:
+            self._saved[key] = function(*arguments, **options)
+            print(f"{time.strftime('%X')} {key}: {self._saved[key]}", file=sys.stderr, flush=True)
+            CACHE.mkdir(exist_ok=True)
+            self._path.write_text(json.dumps(self._saved, indent=1))
+        return self._saved[key]
 
-
-def _review_on_a_server(rows: int) -> Measure:
-    from mlfrt.operations.server import own_server
-
-    with own_server() as api:
-        _review(1_000, api=api)  # a server that is already running has seen a run before
-        return _review(rows, api=api)
+    def cpu(self, name: str, rows: int) -> float:
+        return self.measure(workload, name, rows)["cpu"]
 
 
 def figures(*, quick: bool, fresh: bool) -> Iterator[Figure]:
-    """Quick mode has a fiftieth of the rows: it checks the study, and says little about the targets."""
-    path = CACHE / ("speed-quick.json" if quick else "speed.json")
-    saved: dict[str, Measure] = json.loads(path.read_text()) if path.exists() and not fresh else {}
+    study = _Study(quick=quick, fresh=fresh)
+    for part in (_single_tests, _whole_reviews, _refitting):
+        yield from part(study)
 
-    def measure(function: Callable[..., Measure], *arguments: object, **options: object) -> Measure:
-        if (key := f"{function.__name__} {arguments} {options}") not in saved:
-            saved[key] = function(*arguments, **options)
-            print(f"{time.strftime('%X')} {key}: {saved[key]}", file=sys.stderr, flush=True)
-            CACHE.mkdir(exist_ok=True)
-            path.write_text(json.dumps(saved, indent=1))
-        return saved[key]
 
-    def cpu(name: str, rows: int) -> float:
-        return measure(_workload, name, rows)["cpu"]
-
-    small, large, huge = (rows // (50 if quick else 1) for rows in (100_000, 1_000_000, 10_000_000))
+def _single_tests(study: _Study) -> Iterator[Figure]:
+    cpu, small, large = study.cpu, study.small, study.large
     for rows in (small, large):
         yield Figure(f"C at {rows:,} rows", cpu("C", rows), "CPU s")
         yield Figure(f"Fast global test, {rows:,} rows", cpu("global", rows) / cpu("C", rows), "C", at_most=1)
-    refits = cpu("three refits", small) / 3 * 1_000
-    yield Figure(
-        f"Refitting LightGBM for every draw, over the fast test, {small:,} rows",
-        refits / cpu("global", small),
-        "times",
-        at_least=1_000,
-    )
-    yield Figure(
-        f"Spillover test, {large:,} nodes and {10 * large:,} ties",
-        cpu("spillover", large) / cpu("C", large),
-        "C",
-        at_most=5,
-    )
-    yield Figure(
-        "`scipy.stats.permutation_test` over `mean_difference`",
-        cpu("scipy", small) / cpu("mean difference", small),
-        "times",
-        at_least=3,
-    )
-    yield Figure(
-        f"Global test, 200 covariates over 10, {small:,} rows",
-        cpu("wide", small) / cpu("global", small),
-        "times",
-        at_most=30,
-    )
+    ratio = cpu("three refits", small) / 3 * 1_000 / cpu("global", small)
+    yield Figure(f"Refitting LightGBM, over the fast test, {small:,} rows", ratio, "times", at_least=1_000)
+    ratio = cpu("wide", small) / cpu("global", small)
+    yield Figure(f"Global test, 200 covariates over 10, {small:,} rows", ratio, "times", at_most=30)
+    ratio = cpu("spillover", large) / cpu("C", large)
+    yield Figure(f"Spillover test, {large:,} nodes and {10 * large:,} ties", ratio, "C", at_most=5)
+    ratio = cpu("scipy", small) / cpu("mean difference", small)
+    yield Figure(f"SciPy's `permutation_test` over `mean_difference`, {small:,} rows", ratio, "times", at_least=3)
 
-    review = measure(_review, large)
-    yield Figure(f"Whole direct review, {large:,} rows", review["cpu"] / cpu("C", large), "C", at_most=5)
-    yield Figure("Its wall time on two cores", review["wall"], "s")
-    yield Figure("Its peak memory", review["gb"], "GB", at_most=3)
-    yield Figure(
-        "Its wall time on two cores over one",
-        review["wall"] / measure(_review, large, cores=1)["wall"],
-        "times",
-        at_most=0.6,
+
+def _whole_reviews(study: _Study) -> Iterator[Figure]:
+    measure, large, c = study.measure, study.large, study.cpu("C", study.large)
+    # The three take turns, so that a slow spell of the machine falls on them alike.
+    rounds = [
+        (
+            measure(review, large, cores=1, turn=turn),
+            measure(review, large, turn=turn),
+            measure(review_on_a_server, large, turn=turn),
+        )
+        for turn in study.rounds
+    ]
+    one, two, served = (
+        {kind: np.array([taken[kind] for taken in way]) for kind in way[0]} for way in zip(*rounds, strict=True)
     )
-    yield Figure(
-        "Its wall time added by Prefect, on a running server",
-        100 * (measure(_review_on_a_server, large)["wall"] / review["wall"] - 1),
-        "%",
-        at_most=15,
-    )
-    before, after = (measure(_review, rows, tests="global") for rows in (large, huge))
+    yield Figure(f"Whole direct review, {large:,} rows", two["cpu"] / c, "C", at_most=5)
+    yield Figure("Its peak memory", two["gb"], "GB", at_most=3)
+    yield Figure("Its wall time on two cores", two["wall"], "s")
+    yield Figure("Its wall time on two cores over one", two["wall"] / one["wall"], "times", at_most=0.6)
+    added = 100 * (served["wall"] / two["wall"] - 1)
+    yield Figure("Its wall time added by Prefect, on a running server", added, "%", at_most=15)
+    yield Figure("The same review with 10% treated", measure(review, large, even=False)["cpu"] / c, "C", at_most=5)
+    huge = measure(review, study.huge)
     for kind, name in (("cpu", "CPU time"), ("gb", "peak memory")):
-        what = f"Review with the global test only: {name} at {huge:,} rows over {large:,}"
-        yield Figure(what, after[kind] / before[kind], "times", at_most=10)
-    wide = measure(_review, small, covariates=200)["cpu"] / measure(_review, small)["cpu"]
-    yield Figure(f"Whole review, 200 covariates over 10, {small:,} rows", wide, "times", at_most=30)
+        ratio = huge[kind] / np.median(two[kind])
+        yield Figure(f"Whole review, {name} at {study.huge:,} rows over {large:,}", ratio, "times", at_most=10)
+    ratio = measure(review, study.small, covariates=200)["cpu"] / measure(review, study.small)["cpu"]
+    yield Figure(f"Whole review, 200 covariates over 10, {study.small:,} rows", ratio, "times", at_most=30)
+
+
+def _refitting(study: _Study) -> Iterator[Figure]:
     for learner in LEARNERS:
-        rows = (small if learner == "linear" else small // 50) if not quick else 200
-        ours, plain = (measure(_workload, f"{kind}:{learner}", rows) for kind in ("refit", "plain refit"))
+        rows = study.small if learner == "linear" else max(study.small // 100, 200)
+        pairs = [
+            [study.measure(workload, f"{way}:{learner}", rows, turn=turn) for way in ("plain refit", "refit")]
+            for turn in study.rounds[:3]
+        ]
         for kind, name in (("cpu", "CPU"), ("wall", "wall")):
-            yield Figure(
-                f"A scikit-learn loop over the refit path, {learner}, {rows:,} rows, {name} time",
-                plain[kind] / ours[kind],
-                "times",
-                at_least=1,
-            )
+            what = f"A scikit-learn loop over the refit path, {learner}, {rows:,} rows, {name} time"
+            yield Figure(what, np.array([plain[kind] / ours[kind] for plain, ours in pairs]), "times", at_least=1)

@@ -76,8 +76,8 @@ def prepare(name: str, rows: int) -> Callable[[], object]:
 
 
 if __name__ == "__main__":
-    if "refit" not in sys.argv[1]:
-        prepare(sys.argv[1], 300)()  # loads the compiled kernels, as any second call in a process finds them
+    # Loads the compiled kernels, as any second call in a process finds them.
+    prepare("refit:linear" if "refit" in sys.argv[1] else sys.argv[1], 300)()
     run = prepare(sys.argv[1], int(sys.argv[2]))
     cpu, wall = time.process_time(), time.perf_counter()
     run()
