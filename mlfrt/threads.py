@@ -5,10 +5,10 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import cache
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+import scipy.linalg  # noqa: F401 (it brings a second BLAS, and only loaded ones can be found)
 from threadpoolctl import ThreadpoolController
 
 from mlfrt import progress
@@ -17,6 +17,7 @@ from mlfrt.hypotheses.job import Chunk, Job, Mapper, Preparation
 if TYPE_CHECKING:
     from mlfrt.store.checkpoints import Checkpoints
 
+_BLAS = ThreadpoolController().select(user_api="blas")
 _lock = threading.Lock()
 _holders = 0
 _blas_limit = ExitStack()
@@ -26,13 +27,6 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@cache
-def _blas() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401 (only libraries that are already loaded can be found)
-
-    return ThreadpoolController().select(user_api="blas")
-
-
 @contextmanager
 def single_threaded() -> Iterator[None]:
     """Keep BLAS to one thread: nothing is oversubscribed, and sums round alike everywhere."""
@@ -40,7 +34,7 @@ def single_threaded() -> Iterator[None]:
     # The limit belongs to the process, so the last thread out restores it.
     with _lock:
         if _holders == 0:
-            _blas_limit.enter_context(_blas().limit(limits=1))
+            _blas_limit.enter_context(_BLAS.limit(limits=1))
         _holders += 1
     try:
         yield

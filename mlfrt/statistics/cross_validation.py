@@ -3,9 +3,9 @@
 import time
 from typing import Any
 
+import lightgbm  # by its top name: entering a package at two points at once can deadlock
 import numpy as np
 import sklearn
-from lightgbm.basic import LightGBMError
 from sklearn.base import clone
 from sklearn.dummy import DummyRegressor
 from sklearn.model_selection import ParameterGrid
@@ -45,7 +45,7 @@ class RefitScorer(Scorer):
         started, features = time.thread_time(), problem.covariates.matrix()
         try:
             errors = [self._outcome - self._predict(_without_regressor(m, features), features)[0] for m in models]
-        except (ValueError, TypeError, LightGBMError) as error:
+        except (ValueError, TypeError, lightgbm.basic.LightGBMError) as error:
             raise InputError(f"The learner cannot be fitted: {str(error).strip()} Check its parameters.") from error
         self._errors = min(errors, key=lambda error: float(error @ error))
         self.null_loss = float(np.mean(self._errors**2))

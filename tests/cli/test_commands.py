@@ -11,10 +11,18 @@ from tests.processes import free_port, run
 FLAGS = ["--treatment", "variant", "--control", "A", "--outcome", "spend", "--draws", "99", "--direct"]
 
 
+def imported_by(*arguments):
+    return {line.rpartition("|")[2].strip() for line in run("-X", "importtime", *arguments).stderr.splitlines()}
+
+
+def test_a_review_starts_before_the_slow_libraries_load():
+    imported = imported_by("-c", "import mlfrt.cli.reviewing")
+    assert "mlfrt.statistics.baseline" in imported
+    assert not imported & {"sklearn", "lightgbm", "matplotlib", "great_expectations", "scipy.stats"}
+
+
 def test_help_loads_no_heavy_library():
-    imported = {
-        line.rpartition("|")[2].strip() for line in run("-X", "importtime", "-m", "mlfrt", "--help").stderr.splitlines()
-    }
+    imported = imported_by("-m", "mlfrt", "--help")
     assert "mlfrt.cli.parser" in imported
     assert not imported & {
         "numpy",
