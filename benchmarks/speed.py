@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.harness import CACHE
-from benchmarks.timing import Measure, review, review_on_a_server, workload
+from benchmarks.timing import Measure, perfect_split, review, review_on_a_server, workload
 from benchmarks.workloads import LEARNERS
 
 _ROUNDS = 5  # where the ratio is close to its target, and a shared machine's noise could decide
@@ -78,22 +78,24 @@ def _single_tests(study: _Study) -> Iterator[Figure]:
 
 def _whole_reviews(study: _Study) -> Iterator[Figure]:
     measure, large, c = study.measure, study.large, study.cpu("C", study.large)
-    # The three take turns, so that a slow spell of the machine falls on them alike.
+    # They take turns, so that a slow spell of the machine falls on them alike.
     rounds = [
         (
             measure(review, large, cores=1, turn=turn),
             measure(review, large, turn=turn),
             measure(review_on_a_server, large, turn=turn),
+            measure(perfect_split, turn=turn),
         )
         for turn in study.rounds
     ]
-    one, two, served = (
+    one, two, served, ideal = (
         {kind: np.array([taken[kind] for taken in way]) for kind in way[0]} for way in zip(*rounds, strict=True)
     )
     yield Figure(f"Whole direct review, {large:,} rows", two["cpu"] / c, "C", at_most=5)
     yield Figure("Its peak memory", two["gb"], "GB", at_most=3)
     yield Figure("Its wall time on two cores", two["wall"], "s")
     yield Figure("Its wall time on two cores over one", two["wall"] / one["wall"], "times", at_most=0.6)
+    yield Figure("The same for work with no serial part", ideal["two"] / ideal["one"], "times")
     added = 100 * (served["wall"] / two["wall"] - 1)
     yield Figure("Its wall time added by Prefect, on a running server", added, "%", at_most=15)
     yield Figure("The same review with 10% treated", measure(review, large, even=False)["cpu"] / c, "C", at_most=5)

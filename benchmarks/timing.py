@@ -4,8 +4,12 @@ import json
 import os
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+import numpy as np
 
 from benchmarks.workloads import table
 
@@ -47,3 +51,20 @@ def review_on_a_server(rows: int) -> Measure:
     with own_server() as api:
         review(1_000, api=api)  # a server that is already running has seen a run before
         return review(rows, api=api)
+
+
+def perfect_split() -> Measure:
+    """Wall time of work with no serial part, on one thread and on two. Virtual cores slow each other down."""
+    matrix, walls = np.ones((64, 1_024), np.float32), {"one": 0.0, "two": 0.0}
+
+    def work(_: int) -> None:
+        for _ in range(4):
+            np.einsum("ij,kj,lj->ikl", matrix, matrix, matrix[:16])  # a long loop in C, without the GIL or BLAS
+
+    for _ in range(5):
+        for name, threads in (("one", 1), ("two", 2)):
+            start = time.perf_counter()
+            with ThreadPoolExecutor(threads) as pool:
+                list(pool.map(work, range(2)))
+            walls[name] += time.perf_counter() - start
+    return walls

@@ -68,6 +68,7 @@ def run_jobs(jobs: Sequence[Job], mapper: Mapper) -> list[Any]:
     """Score the jobs side by side, round after round, and conclude each."""
     scores: dict[str, dict[Chunk, np.ndarray]] = {job.label: {} for job in jobs}
     while work := [(job, chunk) for job in jobs for chunk in job.next_chunks(scores[job.label])]:
+        work.sort(key=lambda item: -len(item[1].effects))  # the slowest first, so that workers finish together
         for (job, chunk), scored in zip(work, mapper.score(work), strict=True):
             scores[job.label][chunk] = scored
     return [job.conclude(scores[job.label]) for job in jobs]
