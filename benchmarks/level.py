@@ -162,6 +162,9 @@ def cells() -> Iterator[Cell]:
     yield cell("heterogeneity", SETUPS[0], refitted, "refitted, at the true lift")
     yield cell("heterogeneity", Setup("Bernoulli", "zero-inflated"), _shifted_zeros_reject, "fast, all gain 0.1")
     yield cell("spillover", "the paper's (B), tau = 0", _cluster_mates_reject, "fast, cluster mates")
+    # The highest cell again, with enough new data sets to tell chance from a real excess.
+    again = partial(_rejects, "spillover", SETUPS[4])
+    yield Cell("spillover", f"{SETUPS[4]}, other seeds", "fast, 10,000 times", 10 * REPLICATIONS, again)
     if REAL_DATA.is_dir():
         hillstrom, cats = ("hillstrom.csv", "segment", "No E-Mail"), ("cookie_cats.csv", "version", "gate_30")
         covariates = ["recency", "history_segment", "history", "mens", "womens", "zip_code", "newbie", "channel"]
