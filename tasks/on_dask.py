@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
@@ -12,6 +13,17 @@ from mlfrt.tasks.mapping import Work, task_name
 from mlfrt.errors import UnavailableError
 
 _ATTEMPTS = 3
+
+
+def fetch_state(finished: Any) -> Any:
+    """A Dask task's Prefect state, or None if it was lost. Its worker can die even while the state is fetched."""
+    if finished.status != "finished":
+        return None
+    try:
+        state = finished.result()
+    except CancelledError:
+        return None
+    return None if state.is_crashed() else state
 
 
 class OnDask:
@@ -36,9 +48,9 @@ class OnDask:
                 submitted[future.wrapped_future] = place, future
             for finished in distributed.as_completed(submitted, loop=self._runner.client.loop):
                 place, future = submitted[finished]
-                if finished.status == "finished" and not finished.result().is_crashed():
+                if (state := fetch_state(finished)) is not None:
                     waiting.remove(place)
-                    yield place, future.result(), future
+                    yield place, state.result(), future
             if not waiting:
                 return
             # Dask reruns a dead worker's tasks itself, unless the only copy of their job died too.

@@ -7,10 +7,12 @@ import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from contextvars import copy_context
+from threading import Timer
 
 import pytest
 from distributed import Client
 from mlfrt.flows.review import review_experiment
+from mlfrt.tasks.on_dask import fetch_state
 
 import mlfrt
 from mlfrt.reviews import plan, vetting
@@ -132,6 +134,17 @@ def test_dask_gives_the_same_numbers_also_when_a_worker_is_killed_midway(cluster
         os.kill(workers[0].pid, signal.SIGKILL)
         assert not running.done()
         assert_same_numbers(running.result(), on_threads)
+
+
+def test_a_chunk_whose_worker_dies_while_it_is_fetched_counts_as_lost(cluster):
+    _, client, workers = cluster
+    doomed = [address for address, pid in client.run(os.getpid).items() if pid == workers[0].pid]
+    finished = client.submit(sum, client.scatter([[1, 2]], workers=doomed)[0], workers=doomed)
+    wait_for(finished.done, "the task")
+    os.kill(workers[0].pid, signal.SIGSTOP)  # holds the fetch open until the kill
+    Timer(1, os.kill, (workers[0].pid, signal.SIGKILL)).start()
+    assert finished.status == "finished"
+    assert fetch_state(finished) is None
 
 
 def test_a_local_dask_cluster(api, tmp_path):
