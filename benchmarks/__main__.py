@@ -5,7 +5,7 @@ from argparse import ArgumentParser
 
 from benchmarks import conditioning, level, power, publishing, speed
 from benchmarks.harness import run_cells
-from mlfrt.threads import available_cores
+from mlfrt.execution.threads import available_cores
 
 STUDIES = {"level": level.cells, "power": power.cells, "conditioning": conditioning.cells}
 

@@ -13,12 +13,13 @@ import pandas as pd
 import mlfrt
 from benchmarks.harness import ALPHA, Cell
 from benchmarks.null_experiments import COVARIATES, Setup, simulate
-from mlfrt.effects.estimates import adjust, effect_row
-from mlfrt.effects.subgroups import find_subgroups
-from mlfrt.hypotheses.comparison import Options
+from mlfrt.execution.threads import single_threaded
+from mlfrt.experiment.outcomes import Outcome
 from mlfrt.intake.frames import compare
+from mlfrt.metrics.estimates import adjust, effect_row
+from mlfrt.metrics.subgroups import find_subgroups
 from mlfrt.simulate import clustered_spillover
-from mlfrt.threads import single_threaded
+from mlfrt.statistics.comparison import Options
 
 REPLICATIONS = 1_000
 REAL_DATA = Path(os.environ.get("MLFRT_REAL_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -126,12 +127,13 @@ def _interval_misses(kind: str, setup: Setup, seed: int) -> bool | None:
     with single_threaded():
         comparison, _ = compare(data, options=Options(seed=seed), **settings)
         adjusted = adjust(comparison, data["y"].to_numpy(), "y")
+        rows: list[Any]
         if kind == "effect interval":
-            rows = [effect_row(comparison, adjusted, ALPHA)]
+            rows = [effect_row(comparison, adjusted, ALPHA, Outcome(name="y"), is_rate=False)]
         else:
-            rows = find_subgroups(comparison, adjusted.residuals, ALPHA)[1]
+            rows = find_subgroups(comparison, adjusted.residuals, "y", ALPHA)[1]
     # One subgroup a replication, so that the trials are independent.
-    return not rows[0]["ci_lower"] <= truth <= rows[0]["ci_upper"] if rows else None
+    return not rows[0].ci_lower <= truth <= rows[0].ci_upper if rows else None
 
 
 def cells() -> Iterator[Cell]:

@@ -16,7 +16,7 @@ from sklearn.model_selection import KFold, cross_val_score
 
 import mlfrt
 from mlfrt import simulate
-from mlfrt.threads import available_cores
+from mlfrt.execution.threads import available_cores
 
 REFIT_DRAWS = 15
 LEARNERS = {

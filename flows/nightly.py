@@ -9,7 +9,7 @@ from prefect import flow
 from mlfrt.errors import InputError
 from mlfrt.locations import DEFAULT_STORE
 from mlfrt.operations.nightly import Digest, review_folder
-from mlfrt.store.store import Store
+from mlfrt.reviews.storing import Store
 
 
 class NightlyError(Exception):

@@ -1,5 +1,7 @@
 """An experiment has closed: review it now."""
 
+from functools import partial
+
 from mlfrt.flows.review import review_experiment
 from mlfrt.tasks import steps
 from mlfrt.tasks.publishing import notify
@@ -8,10 +10,11 @@ from prefect import flow
 from mlfrt.locations import DEFAULT_STORE
 from mlfrt.operations.closing import RESOURCE_PREFIX
 from mlfrt.operations.folder import find_experiment, list_experiments
+from mlfrt.records.review import Review
 from mlfrt.report.escaping import printable
 from mlfrt.report.text import summary
-from mlfrt.reviews.record import Review
-from mlfrt.store.store import Store
+from mlfrt.reviews.storing import Store
+from mlfrt.store.closes import record_close
 
 
 @flow(name="review-on-close", flow_run_name="{resource} closed", persist_result=False)
@@ -27,7 +30,7 @@ def review_on_close(
     name = resource.removeprefix(RESOURCE_PREFIX)
     try:
         entry = find_experiment(list_experiments(directory), name)
-        steps.close(entry.id, Store(store))
+        steps.named_step("record the close", retry=True)(partial(record_close, Store(store).files, entry.id))
         review = review_experiment(str(entry.path), store, skip_unchanged=True, workers=workers, dask=dask)
     except Exception as error:
         if notification_block:

@@ -10,11 +10,11 @@ if TYPE_CHECKING:
     from mlfrt.designs import Bernoulli, Complete, Custom, TwoStage
     from mlfrt.errors import InputError, UnavailableError, UntestableError
     from mlfrt.planning import power_curve, sample_size_bound, sample_size_from_pilot
-    from mlfrt.results import BalanceResult, TestResult
+    from mlfrt.records.results import BalanceResult, TestResult
+    from mlfrt.records.review import Review
     from mlfrt.reviews.direct import review
-    from mlfrt.reviews.record import Review
+    from mlfrt.reviews.storing import Store
     from mlfrt.statistics import Refit
-    from mlfrt.store.store import Store
 
 __version__ = "0.2.0"
 
@@ -29,11 +29,11 @@ _HOMES = {
     "designs": ("Bernoulli", "Complete", "Custom", "TwoStage"),
     "errors": ("InputError", "UnavailableError", "UntestableError"),
     "planning": ("power_curve", "sample_size_bound", "sample_size_from_pilot"),
-    "results": ("BalanceResult", "TestResult"),
+    "records.results": ("BalanceResult", "TestResult"),
     "reviews.direct": ("review",),
-    "reviews.record": ("Review",),
+    "records.review": ("Review",),
     "statistics": ("Refit",),
-    "store.store": ("Store",),
+    "reviews.storing": ("Store",),
 }
 
 __all__ = [

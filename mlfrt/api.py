@@ -10,21 +10,21 @@ from mlfrt.designs import TwoStage
 from mlfrt.designs.base import column_of, group_codes
 from mlfrt.designs.draws import Draws
 from mlfrt.errors import InputError, require_share, require_whole
+from mlfrt.execution.jobs import Job, run_jobs
+from mlfrt.execution.threads import ThreadRunner, single_threaded
 from mlfrt.hypotheses.balance import Balance
-from mlfrt.hypotheses.comparison import Comparison, Options
 from mlfrt.hypotheses.conditioning import CellPilot, CellSearch, Rule
 from mlfrt.hypotheses.heterogeneity import Heterogeneity
 from mlfrt.hypotheses.interval import ConstantEffectInterval
-from mlfrt.hypotheses.job import Job, run_jobs
-from mlfrt.hypotheses.sharp import global_null
+from mlfrt.hypotheses.no_effect import global_null
 from mlfrt.hypotheses.spillover import FocalDesign, spillover_null
 from mlfrt.intake.frames import as_frame, compare, outcome_of
 from mlfrt.limits import DEFAULT_BUDGET
 from mlfrt.networks.exposure import ExposureFunction
 from mlfrt.networks.network import Network, from_clusters, from_edges, from_matrix
-from mlfrt.results import BalanceResult, TestResult
+from mlfrt.records.results import BalanceResult, TestResult
 from mlfrt.statistics import Statistic, as_statistic
-from mlfrt.threads import ThreadMapper, single_threaded
+from mlfrt.statistics.comparison import Comparison, Options
 
 
 def global_test(
@@ -217,5 +217,5 @@ def _draws(comparison: Comparison, source: Comparison | FocalDesign, rule: Rule 
 def _run(prepare: Callable[[], Job], workers: int | None) -> Any:
     if workers is not None:
         require_whole("workers", workers, 1, 1024)
-    with single_threaded(), ThreadMapper(workers) as mapper:
-        return run_jobs([prepare()], mapper)[0]
+    with single_threaded(), ThreadRunner(workers) as runner:
+        return run_jobs([prepare()], runner)[0]

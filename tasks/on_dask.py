@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from mlfrt.tasks import steps
-from mlfrt.tasks.mapping import Work, task_name
+from mlfrt.tasks.runner import Work, task_name
 
 from mlfrt.errors import UnavailableError
 
@@ -50,7 +50,7 @@ class OnDask:
                 place, future = submitted[finished]
                 if (state := fetch_state(finished)) is not None:
                     waiting.remove(place)
-                    yield place, state.result(), future
+                    yield place, state.result(), state
             if not waiting:
                 return
             # Dask reruns a dead worker's tasks itself, unless the only copy of their job died too.

@@ -2,22 +2,21 @@
 
 from typing import Any
 
-from mlfrt.tasks.steps import RETRYING
+from mlfrt.tasks.options import RETRYING
 from prefect import task
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from prefect.blocks.core import Block
 
 from mlfrt.errors import InputError, UnavailableError
 from mlfrt.operations.nightly import Digest, save_digest
+from mlfrt.records.review import Review
 from mlfrt.report import grids
 from mlfrt.report.escaping import markdown
 from mlfrt.report.markdown import plots_markdown, verdict_markdown
-from mlfrt.reviews.record import Review
+from mlfrt.reviews.storing import Store
 from mlfrt.store.files import slug
-from mlfrt.store.store import Store
 
 
-@task(name="publish", task_run_name="publish", **RETRYING)
 def publish_review(review: Review) -> None:
     key = slug(review.run["experiment_id"])
     create_markdown_artifact(

@@ -2,19 +2,19 @@ import threading
 
 import pytest
 
-from mlfrt.hypotheses.job import Preparation
-from mlfrt.threads import ThreadMapper
+from mlfrt.execution.jobs import Preparation
+from mlfrt.execution.threads import ThreadRunner
 
 
 def test_a_preparation_that_is_not_asked_for_runs_beside_later_work():
     released = threading.Event()
-    with ThreadMapper(2) as mapper:
-        started = mapper.start([Preparation("quick", lambda: 1), Preparation("slow", lambda: released.wait(60))])
+    with ThreadRunner(2) as runner:
+        started = runner.start([Preparation("quick", lambda: 1), Preparation("slow", lambda: released.wait(60))])
         assert next(started) == 1
-        mapper.prepare([Preparation("later", released.set), Preparation("other", int)])
+        runner.prepare([Preparation("later", released.set), Preparation("other", int)])
         assert next(started) is True
 
 
 def test_an_error_reaches_the_caller():
-    with ThreadMapper(2) as mapper, pytest.raises(ZeroDivisionError):
-        mapper.prepare([Preparation("good", int), Preparation("bad", lambda: 1 / 0)])
+    with ThreadRunner(2) as runner, pytest.raises(ZeroDivisionError):
+        runner.prepare([Preparation("good", int), Preparation("bad", lambda: 1 / 0)])

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from mlfrt.cli.main import DONE
 from mlfrt.errors import InputError
-from mlfrt.experiment.drafting import draft
 from mlfrt.experiment.loading import table_name
+from mlfrt.intake.drafting import draft
 
 
 def init(options: Namespace) -> int:

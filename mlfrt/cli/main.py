@@ -1,6 +1,5 @@
 """Runs a command, and turns its errors into messages and exit statuses."""
 
-import gc
 import logging
 import os
 import sys
@@ -18,13 +17,7 @@ DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 def run() -> NoReturn:
     """The program, for a process of its own."""
-    # Imports make a million objects that never die. Searching them for cycles, then and at exit, takes seconds.
-    gc.set_threshold(200_000, 10, 10)
-    # A thread that is importing would make the others wait 5 ms after each NumPy call.
-    sys.setswitchinterval(0.0005)
-    status = main()
-    gc.freeze()
-    sys.exit(status)
+    sys.exit(main())
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -4,9 +4,9 @@ import json
 from argparse import Namespace
 from typing import Any
 
+from mlfrt.cli.arguments import experiment_source
 from mlfrt.cli.main import DONE
 from mlfrt.cli.progress_bar import progress_bar
-from mlfrt.cli.sources import experiment_source
 from mlfrt.errors import InputError
 from mlfrt.experiment.loading import load_experiment
 from mlfrt.intake.loading import load_units
@@ -31,7 +31,7 @@ def power(options: Namespace) -> int:
 def _from_pilot(options: Namespace) -> dict[str, Any]:
     experiment = load_experiment(experiment_source(options.pilot, options))
     outcome, design = experiment.outcomes[0], experiment.design
-    if outcome.numerator or design.cluster:
+    if outcome.numerator or design.id_columns != design.blocked_by:
         raise InputError("Planning covers plain outcomes and units assigned one by one. Give one row for each cluster.")
     units = load_units(experiment)
     settings: dict[str, Any] = {

@@ -7,7 +7,7 @@ from contextlib import contextmanager, redirect_stdout
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from mlfrt import progress
+from mlfrt.execution import progress
 from mlfrt.report.escaping import printable
 
 

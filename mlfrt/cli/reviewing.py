@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import mlfrt
+from mlfrt.cli.arguments import experiment_source
 from mlfrt.cli.main import DONE, FAILED
 from mlfrt.cli.progress_bar import progress_bar
-from mlfrt.cli.sources import experiment_source
 from mlfrt.errors import InputError
 from mlfrt.experiment.loading import OVERRIDE_FLAGS, load_experiment
 from mlfrt.operations.cluster import dask_address
@@ -17,7 +17,7 @@ from mlfrt.operations.folder import list_experiments
 from mlfrt.operations.nightly import Digest, review_folder, save_digest
 from mlfrt.report.text import as_json, summary
 from mlfrt.reviews.direct import review_directly
-from mlfrt.store.store import Store
+from mlfrt.reviews.storing import Store
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from mlfrt.cli.main import DONE
 from mlfrt.errors import InputError
 from mlfrt.report.escaping import printable
 from mlfrt.report.text import as_json, records, summary
-from mlfrt.store.store import Store
+from mlfrt.reviews.storing import Store
 
 
 def show(options: Namespace) -> int:

@@ -1,14 +1,19 @@
 """An independent coin for each unit or cluster."""
 
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from pydantic import field_validator, model_validator
 
 from mlfrt.designs.base import Design, Randomizer, Support, column_of, combine_independent
 from mlfrt.designs.bits import toss_coins
 from mlfrt.designs.clustered import Clustered, Clusters
+from mlfrt.designs.keys import Assigned, DesignKeys, columns, either_arm, shares_by_arm
 from mlfrt.errors import InputError
+from mlfrt.keys import Text
 
 
 @dataclass(frozen=True)
@@ -29,14 +34,15 @@ class Bernoulli(Design):
             )
 
     def bind(self, frame: pd.DataFrame, observed: np.ndarray) -> Randomizer:
-        chances = self._chances(frame, observed)
+        chances = self.chances(frame, observed)
         if self.cluster is None:
             return Coins(chances)
         clusters = Clusters(frame, self.cluster)
         clusters.collapse(observed, "arm")
         return Clustered(Coins(clusters.collapse(chances, "probability")), clusters.codes)
 
-    def _chances(self, frame: pd.DataFrame, observed: np.ndarray) -> np.ndarray:
+    def chances(self, frame: pd.DataFrame, observed: np.ndarray) -> np.ndarray:
+        """Each unit's chance of treatment."""
         if not isinstance(self.probability, str):
             return np.full(len(frame), float(self.probability))
         column = column_of(frame, self.probability, "probability")
@@ -62,6 +68,61 @@ class Bernoulli(Design):
         assigned = "unit" if self.cluster is None else f"cluster ({self.cluster})"
         chance = f"from {self.probability}" if isinstance(self.probability, str) else f"{self.probability:.4g}"
         return f"An independent coin for each {assigned}, with probability {chance}"
+
+
+class BernoulliKeys(DesignKeys):
+    cluster: Text | None = None
+    probability: float | str | dict[Text, float] | None = None  # a number, a column, or one for each arm
+
+    @field_validator("probability", mode="before")
+    @classmethod
+    def _number_if_any(cls, value: Any) -> Any:
+        with suppress(TypeError, ValueError):
+            return float(value)
+        return value
+
+    @model_validator(mode="after")
+    def _chances_are_chances(self) -> Self:
+        chances = self.probability.values() if isinstance(self.probability, dict) else [self.probability]
+        if any(isinstance(chance, float) and not 0 < chance < 1 for chance in chances):
+            raise ValueError("`probability` must be between 0 and 1")
+        return self
+
+    def design(self, assigned: Assigned, arm: str) -> Design:
+        if isinstance(self.probability, str):
+            self._require_two(assigned.labels)
+            return Bernoulli(self.probability, self.cluster)
+        shares = self.planned_chances(assigned)[0]
+        own = shares[assigned.labels.index(arm)]
+        return Bernoulli(float(own / (own + shares[0])), self.cluster)
+
+    def planned_chances(self, assigned: Assigned) -> np.ndarray:
+        labels = assigned.labels
+        if self.probability is None:
+            return np.full((1, len(labels)), 1 / len(labels))
+        if isinstance(self.probability, dict):
+            return shares_by_arm(self.probability, labels)
+        self._require_two(labels)
+        treated = (assigned.table[assigned.treatment] == labels[1]).to_numpy()
+        if isinstance(self.probability, str):
+            return either_arm(Bernoulli(self.probability).chances(assigned.table, treated))
+        return either_arm(np.array([self.probability]))
+
+    @staticmethod
+    def _require_two(labels: tuple[str, ...]) -> None:
+        if len(labels) > 2:
+            raise InputError(
+                f"There are {len(labels)} arms, so `probability` needs one for each, as in "
+                f"{{{labels[0]}: 0.5, {labels[1]}: 0.25, ...}}. Leave it out if they are equal."
+            )
+
+    @property
+    def assigned_by(self) -> tuple[str, ...]:
+        return columns(self.cluster)
+
+    @property
+    def value_columns(self) -> tuple[str, ...]:
+        return (self.probability,) if isinstance(self.probability, str) else ()
 
 
 class Coins(Randomizer):

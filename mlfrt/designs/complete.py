@@ -2,15 +2,19 @@
 
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 from scipy.special import gammaln
 
 from mlfrt.designs.base import Design, Randomizer, Support, combine_independent, group_codes
 from mlfrt.designs.bits import Groups
 from mlfrt.designs.clustered import Clustered, Clusters
+from mlfrt.designs.keys import Assigned, DesignKeys, columns, shares_by_arm
 from mlfrt.errors import InputError
+from mlfrt.keys import Text
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,27 @@ class Complete(Design):
         assigned = "units" if self.cluster is None else f"clusters ({self.cluster})"
         within = "" if self.block is None else f" within blocks ({self.block})"
         return f"Complete randomization of {assigned}{within}"
+
+
+class CompleteKeys(DesignKeys):
+    kind: str = "complete"
+    block: Text | None = None
+    cluster: Text | None = None
+    shares: dict[Text, Annotated[float, Field(gt=0)]] | None = None
+
+    def design(self, assigned: Assigned, arm: str) -> Design:
+        return Complete(self.block, self.cluster)
+
+    def planned_chances(self, assigned: Assigned) -> np.ndarray | None:
+        return shares_by_arm(self.shares, assigned.labels) if self.shares else None
+
+    @property
+    def blocked_by(self) -> tuple[str, ...]:
+        return columns(self.block)
+
+    @property
+    def assigned_by(self) -> tuple[str, ...]:
+        return columns(self.cluster)
 
 
 def log_choose(size: np.ndarray, chosen: np.ndarray) -> np.ndarray:

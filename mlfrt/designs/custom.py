@@ -9,7 +9,9 @@ import pandas as pd
 
 from mlfrt.designs.base import BATCH, Design, Randomizer, Support, group_codes
 from mlfrt.designs.complete import Complete
+from mlfrt.designs.keys import Assigned, DesignKeys, columns, either_arm
 from mlfrt.errors import InputError, UntestableError
+from mlfrt.keys import Source, Text
 from mlfrt.seeds import Stream, generator
 
 Sampler = Callable[[np.random.Generator], Any]
@@ -57,6 +59,29 @@ class Custom(Design):
 
     def describe(self) -> str:
         return "The user's own " + ("sampler" if callable(self.assignments) else "matrix of assignments")
+
+
+class MatrixKeys(DesignKeys):
+    two_arms_only = True
+
+    cluster: Text | None = None
+    assignments: Source
+
+    def design(self, assigned: Assigned, arm: str) -> Design:
+        assert assigned.listed is not None
+        return Custom(assigned.listed, self.cluster)
+
+    def planned_chances(self, assigned: Assigned) -> np.ndarray | None:
+        treated = (assigned.table[assigned.treatment] == assigned.labels[1]).to_numpy(np.uint8)
+        return either_arm(self.design(assigned, assigned.labels[1]).bind(assigned.table, treated).probabilities)
+
+    @property
+    def id_columns(self) -> tuple[str, ...]:
+        return columns(self.cluster)
+
+    @property
+    def own_table(self) -> Source:
+        return self.assignments
 
 
 def as_design(design: Any) -> Design:

@@ -9,6 +9,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from mlfrt.designs import KINDS
 from mlfrt.errors import InputError, concerning, suggest
 from mlfrt.experiment.document import read_document
 from mlfrt.experiment.spec import Experiment, Source
@@ -69,6 +70,8 @@ def _explain(fault: Any) -> str:
 
 
 def _known_keys(path: list[str]) -> list[str]:
+    if path[:1] == ["design"]:
+        return list(Source.model_fields) if path[1:] else [key for kind in KINDS.values() for key in kind.model_fields]
     section: Any = Experiment
     for key in path:
         annotation = section.model_fields[key].annotation
@@ -94,7 +97,7 @@ def table_name(table: str) -> str:
 
 def table_settings(table: str, flags: Mapping[str, Any]) -> dict[str, Any]:
     """The experiment that `mlfrt review TABLE` and its flags stand for."""
-    design = {key: flags.get(key) for key in ("block", "cluster", "probability")}
+    design = {key: flags[key] for key in ("block", "cluster", "probability") if flags.get(key) is not None}
     return {
         "id": flags.get("id") or table_name(table),
         "data": absolute(table),
@@ -102,7 +105,7 @@ def table_settings(table: str, flags: Mapping[str, Any]) -> dict[str, Any]:
         "treatment": {"column": flags.get("treatment"), "control": flags.get("control")},
         "outcomes": flags.get("outcome"),
         "covariates": flags.get("covariate") or [],
-        "design": design | {"kind": "complete" if design["probability"] is None else "bernoulli"},
+        "design": design | {"kind": "bernoulli" if "probability" in design else "complete"},
         "network": flags.get("edges") and {"edges": absolute(flags["edges"])},
     }
 
@@ -110,7 +113,7 @@ def table_settings(table: str, flags: Mapping[str, Any]) -> dict[str, Any]:
 def _table_command(experiment: Experiment) -> str:
     """The command with flags, if flags can say it all; otherwise the library call."""
     settings = experiment.model_dump(mode="json", exclude_defaults=True, by_alias=True)
-    design, network = experiment.design, experiment.network
+    design, network = settings.get("design", {}), experiment.network
     flags = {
         "id": experiment.id,
         "treatment": experiment.treatment.column,
@@ -118,9 +121,9 @@ def _table_command(experiment: Experiment) -> str:
         "outcome": [outcome.name for outcome in experiment.outcomes],
         "covariate": list(experiment.covariates),
         "unit": experiment.unit,
-        "block": design.block,
-        "cluster": design.cluster,
-        "probability": None if isinstance(design.probability, dict) else design.probability,
+        "block": design.get("block"),
+        "cluster": design.get("cluster"),
+        "probability": None if isinstance(design.get("probability"), dict) else design.get("probability"),
         "edges": network.edges.path if network and network.edges else None,
     }
     options = {key: settings[key] for key in OVERRIDE_FLAGS if key in settings}

@@ -6,13 +6,13 @@ import numpy as np
 
 from mlfrt.designs.draws import Draws
 from mlfrt.errors import UntestableError
-from mlfrt.hypotheses.comparison import Comparison
-from mlfrt.hypotheses.job import Scores
+from mlfrt.execution.jobs import Scores
 from mlfrt.hypotheses.pvalues import westfall_young
 from mlfrt.hypotheses.redrawing import Redrawing, SingleScorer, gather, observed_gains
-from mlfrt.results import BalanceResult, TestResult
+from mlfrt.records.results import BalanceResult, TestResult
 from mlfrt.statistics import Statistic
 from mlfrt.statistics.base import Scorer
+from mlfrt.statistics.comparison import Comparison
 
 
 def balance_scorer(comparison: Comparison, statistic: Statistic, draws: Draws, test: str) -> tuple[Scorer, Redrawing]:

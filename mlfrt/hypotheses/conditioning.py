@@ -8,13 +8,13 @@ import numpy as np
 from mlfrt.designs import BATCH, Randomizer
 from mlfrt.designs.draws import AcceptedDraws, Draws, ListedDraws, RandomDraws, plan_draws
 from mlfrt.errors import InputError
+from mlfrt.execution.jobs import Chunk, Scores
 from mlfrt.hypotheses.balance import balance_scorer
-from mlfrt.hypotheses.comparison import Comparison
-from mlfrt.hypotheses.job import Chunk, Scores
 from mlfrt.hypotheses.pvalues import surprises
 from mlfrt.hypotheses.redrawing import SingleScorer, gather
 from mlfrt.seeds import Stream
 from mlfrt.statistics import Fast
+from mlfrt.statistics.comparison import Comparison
 
 Rule = Literal["balance_cell", "paper"]
 

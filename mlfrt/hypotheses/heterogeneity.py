@@ -8,17 +8,34 @@ import numpy as np
 import pandas as pd
 
 from mlfrt.designs.draws import Draws
-from mlfrt.effects.estimates import smoothed_difference
 from mlfrt.errors import InputError
-from mlfrt.findings import Note
-from mlfrt.hypotheses.comparison import Comparison
-from mlfrt.hypotheses.job import Chunk, Scores
+from mlfrt.execution.jobs import Chunk, Job, Scores
+from mlfrt.hypotheses.base import Hypothesis, Setting
 from mlfrt.hypotheses.redrawing import Redrawing, gather, observed_gains
-from mlfrt.results import TestResult
+from mlfrt.metrics.estimates import smoothed_difference
+from mlfrt.records.notes import Note
+from mlfrt.records.results import TestResult
 from mlfrt.statistics import Fast, Refit, Statistic
+from mlfrt.statistics.comparison import Comparison
 
 DEFAULT_GAMMA = 0.001
 _CLEARLY_NOT_SIGNIFICANT = 0.25
+
+
+class ConstantEffect(Hypothesis[Comparison]):
+    name = "heterogeneity"
+
+    def applies(self, setting: Setting) -> bool:
+        return setting.has_covariates or not isinstance(setting.statistic(self.name), Fast | Refit)
+
+    def hold(self, setting: Setting, comparison: Comparison) -> Comparison:
+        return comparison
+
+    def job(self, setting: Setting, held: Comparison, outcome: np.ndarray, name: str, draws: Draws) -> Job:
+        keys, gamma = setting.experiment.heterogeneity, setting.experiment.heterogeneity.gamma
+        if gamma is None and keys.grid is None:  # it is added to the p-value, so keep it far below the corrected level
+            gamma = min(DEFAULT_GAMMA, setting.experiment.alpha / (10 * setting.family_size))
+        return Heterogeneity(held, outcome, name, setting.statistic(self.name), draws, gamma=gamma, grid=keys.grid)
 
 
 class Heterogeneity:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from mlfrt.designs.draws import Draws
-from mlfrt.hypotheses.comparison import Comparison
-from mlfrt.hypotheses.job import Scores
+from mlfrt.execution.jobs import Scores
 from mlfrt.hypotheses.pvalues import draw_weights
 from mlfrt.hypotheses.redrawing import Redrawing, SingleScorer, gather
 from mlfrt.statistics import Fast
 from mlfrt.statistics.additive import smoother_residuals
 from mlfrt.statistics.base import Scorer
+from mlfrt.statistics.comparison import Comparison
 from mlfrt.statistics.folds import centre
 from mlfrt.statistics.kernels import weighted_totals
 

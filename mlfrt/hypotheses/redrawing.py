@@ -10,10 +10,10 @@ import numpy as np
 from mlfrt.designs import BATCH
 from mlfrt.designs.draws import Draws
 from mlfrt.errors import InputError
-from mlfrt.hypotheses.comparison import Options
-from mlfrt.hypotheses.job import Chunk, Scores
+from mlfrt.execution.jobs import Chunk, Scores
 from mlfrt.hypotheses.pvalues import tail
 from mlfrt.statistics.base import Scorer, Statistic
+from mlfrt.statistics.comparison import Options
 
 logger = logging.getLogger("mlfrt")
 

@@ -8,19 +8,23 @@ import numpy as np
 import pandas as pd
 
 from mlfrt.designs import Randomizer
+from mlfrt.designs.base import group_codes
 from mlfrt.designs.clustered import Clustered
 from mlfrt.designs.draws import Draws, pilot_batches, plan_draws
-from mlfrt.errors import InputError, UntestableError, suggest
-from mlfrt.findings import Note
-from mlfrt.hypotheses.comparison import Comparison
+from mlfrt.errors import InputError, UntestableError, concerning, suggest
+from mlfrt.execution.jobs import Job
+from mlfrt.experiment.spec import Experiment, NetworkKeys
+from mlfrt.hypotheses.base import Hypothesis, Setting
 from mlfrt.hypotheses.redrawing import Redrawing
 from mlfrt.hypotheses.sharp import SharpNull
 from mlfrt.networks.expectation import ExpectedExposure
 from mlfrt.networks.exposure import KINDS, CustomExposure, ExposureFunction, NeighbourExposure
 from mlfrt.networks.focal import RULES, choose_focal
-from mlfrt.networks.network import Network
+from mlfrt.networks.network import Network, from_clusters, from_edges
+from mlfrt.records.notes import Note
 from mlfrt.statistics import Statistic
 from mlfrt.statistics.base import Problem
+from mlfrt.statistics.comparison import Comparison
 from mlfrt.statistics.kernels import as_batch
 
 _OBSERVATIONS = {
@@ -63,6 +67,38 @@ class FocalDesign:
     def draws(self) -> Draws:
         options = self.comparison.options
         return plan_draws(self.randomizer, self.comparison.observed, options.n_draws, options.seed)
+
+
+class NoSpillover(Hypothesis[FocalDesign]):
+    name = "spillover"
+
+    def applies(self, setting: Setting) -> bool:
+        return self.obstacle(setting.experiment) is None
+
+    def obstacle(self, experiment: Experiment) -> str | None:
+        if experiment.network is None and experiment.design.tied_within is None:
+            return "The spillover test needs a `network` (--edges on the command line)."
+        return None
+
+    def hold(self, setting: Setting, comparison: Comparison) -> FocalDesign:
+        experiment, keys = setting.experiment, _network_keys(setting.experiment)
+        network: Network
+        with concerning((keys.edges or experiment.data).name):
+            if setting.edges is None:
+                network = from_clusters(group_codes(comparison.frame, str(keys.cluster), "cluster"))
+            else:
+                ids = comparison.frame[experiment.unit]
+                network = from_edges(setting.edges, ids, directed=keys.directed, weight=keys.weight and "weight")
+        with concerning(experiment.data.name):
+            return FocalDesign.build(comparison, network, keys.focal, keys.focal_share)
+
+    def job(self, setting: Setting, held: FocalDesign, outcome: np.ndarray, name: str, draws: Draws) -> Job:
+        exposure = _network_keys(setting.experiment).exposure
+        return spillover_null(held, outcome, name, setting.statistic(self.name), draws, exposure)
+
+
+def _network_keys(experiment: Experiment) -> NetworkKeys:
+    return experiment.network or NetworkKeys(cluster=experiment.design.tied_within)
 
 
 def spillover_null(

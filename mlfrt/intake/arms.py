@@ -1,16 +1,16 @@
 """Arm labels, and which of them is the control."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mlfrt.errors import InputError, suggest
-from mlfrt.findings import Note
-from mlfrt.intake.spelling import MISSING_WORDS, PLAIN, TRUTH, Spelling
+from mlfrt.errors import InputError
+from mlfrt.intake.spelling import PLAIN, Spelling
+from mlfrt.labels import MISSING_WORDS, find_label, tidy_label, truth_of
 from mlfrt.limits import MAX_ARMS
+from mlfrt.records.notes import Note
 
 
 @dataclass(frozen=True)
@@ -21,36 +21,17 @@ class Arms:
     notes: tuple[Note, ...]
 
 
-def _tidy(label: Any) -> str:
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", " ".join(str(label).split()))
-
-
-def _truth(key: str) -> float | None:
-    return (TRUTH | {"0": 0.0, "1": 1.0}).get(key)
-
-
-def find_label(wanted: Any, labels: list[str] | tuple[str, ...], role: str) -> str:
-    """The label that the user means, whatever its case. 0, no and false may stand for each other."""
-    key = _tidy(wanted).casefold()
-    matches = [label for label in labels if label.casefold() == key]
-    if not matches and _truth(key) is not None:
-        matches = [label for label in labels if _truth(label.casefold()) == _truth(key)]
-    if len(matches) != 1:
-        raise InputError(f"The {role} {str(wanted)!r} is not one of the arms. {suggest(wanted, labels)}")
-    return matches[0]
-
-
 def read_labels(column: pd.Series, spelling: Spelling = PLAIN) -> tuple[pd.Series, tuple[Note, ...]]:
     """Labels that differ only in case or spaces are one arm, under its commonest spelling."""
     codes, raw = pd.factorize(column)
     if len(raw) > 20 * MAX_ARMS:
         raise _too_many(column, len(raw))
-    spelt = [_tidy(label) for label in raw]
+    spelt = [tidy_label(label) for label in raw]
     keys: list[Any] = [None if label in ("", *spelling.missing) else label.casefold() for label in spelt]
     # Beside 0 and 1, NA is a gap. Beside names, None is an arm.
     coded = [key for key in keys if key is not None and key not in MISSING_WORDS]
-    if len(set(coded)) > 1 and all(_truth(key) is not None for key in coded):
-        keys = [_truth(key) for key in keys]
+    if len(set(coded)) > 1 and all(truth_of(key) is not None for key in coded):
+        keys = [truth_of(key) for key in keys]
     elif len(set(coded)) > 1 and all(key.isdigit() for key in coded):
         keys = [key if key in coded else None for key in keys]
     names: dict[Any, str] = {}
@@ -78,8 +59,8 @@ def _too_many(column: pd.Series, count: int) -> InputError:
 
 def default_control(labels: list[str]) -> str | None:
     named = [label for label in labels if label.casefold() == "control"]
-    if not named and len(labels) == 2 and {_truth(label.casefold()) for label in labels} == {0, 1}:
-        named = [label for label in labels if _truth(label.casefold()) == 0]
+    if not named and len(labels) == 2 and {truth_of(label.casefold()) for label in labels} == {0, 1}:
+        named = [label for label in labels if truth_of(label.casefold()) == 0]
     return named[0] if named else None
 
 

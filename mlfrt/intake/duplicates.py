@@ -3,7 +3,7 @@
 import pandas as pd
 
 from mlfrt.experiment.spec import Experiment
-from mlfrt.findings import Note
+from mlfrt.records.notes import Note
 
 
 def in_two_arms(table: pd.DataFrame, unit: str, treatment: str) -> pd.Series:

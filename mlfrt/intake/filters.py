@@ -3,10 +3,10 @@
 import pandas as pd
 
 from mlfrt.errors import InputError
-from mlfrt.experiment.spec import Filter
-from mlfrt.findings import Note
+from mlfrt.experiment.filters import Filter
 from mlfrt.intake.spelling import Spelling, as_text
 from mlfrt.intake.values import as_covariate, as_numbers
+from mlfrt.records.notes import Note
 
 
 def apply_filter(frame: pd.DataFrame, rule: Filter, spelling: Spelling) -> tuple[pd.DataFrame, Note]:

@@ -10,11 +10,12 @@ import pyarrow as pa
 from mlfrt.designs import as_design
 from mlfrt.designs.base import column_of
 from mlfrt.errors import InputError, require_whole
-from mlfrt.hypotheses.comparison import Comparison, Options
-from mlfrt.intake.arms import find_label, resolve_arms
+from mlfrt.intake.arms import resolve_arms
 from mlfrt.intake.spelling import first_row
 from mlfrt.intake.values import as_covariate, as_numbers, require_finite
+from mlfrt.labels import find_label
 from mlfrt.limits import MAX_COVARIATES, MAX_DRAWS, MAX_ROWS
+from mlfrt.statistics.comparison import Comparison, Options
 
 
 def as_frame(data: Any, name: str = "data") -> pd.DataFrame:

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mlfrt.errors import InputError, concerning
-from mlfrt.experiment.spec import Experiment, NetworkSpec, Source
-from mlfrt.findings import Note
+from mlfrt.experiment.spec import Experiment, NetworkKeys, Source
 from mlfrt.intake.arms import read_labels, resolve_arms
 from mlfrt.intake.duplicates import apply_policy
 from mlfrt.intake.filters import apply_filter
@@ -17,6 +16,7 @@ from mlfrt.intake.spelling import Spelling, first_row
 from mlfrt.intake.units import Units
 from mlfrt.intake.values import as_covariate, as_ids, as_numbers
 from mlfrt.networks.focal import RULES
+from mlfrt.records.notes import Note
 from mlfrt.sources.raw import RawTable, Wanted
 from mlfrt.sources.reading import read_table
 
@@ -36,14 +36,14 @@ def required_columns(experiment: Experiment) -> list[str]:
 
 
 def _id_columns(experiment: Experiment) -> list[str]:
-    design, network = experiment.design, experiment.network
-    return [name for name in (experiment.unit, design.block, design.cluster, network and network.cluster) if name]
+    tied = experiment.network and experiment.network.cluster
+    return [name for name in (experiment.unit, *experiment.design.id_columns, tied) if name]
 
 
 def _design_columns(experiment: Experiment) -> list[str]:
-    design, network = experiment.design, experiment.network
-    focal = network.focal if network and network.focal not in RULES else None
-    return [name for name in (design.probability, design.saturation, focal) if isinstance(name, str)]
+    network = experiment.network
+    focal = [network.focal] if network and network.focal not in RULES else []
+    return [*experiment.design.value_columns, *focal]
 
 
 def load_units(experiment: Experiment) -> Units:
@@ -72,11 +72,15 @@ def load_units(experiment: Experiment) -> Units:
             if outcome.numerator is None:
                 table[outcome.name], found = capped(table[outcome.name], outcome)
                 notes += found
+    if experiment.design.two_arms_only and len(arms.others) > 1:
+        raise InputError(f"The {experiment.design.kind} design is for two arms, and there are {len(arms.others) + 1}.")
     edges = _load_edges(experiment.network) if experiment.network and experiment.network.edges else None
-    source = experiment.design.assignments
+    source = experiment.design.own_table
     assignments = None if source is None else _load_assignments(source)
     digest = _hash([table, edges, None if assignments is None else pd.DataFrame(assignments.T)], notes)
-    return Units(table, arms.control, arms.others, covariates, digest, tuple(notes), edges, assignments)
+    return Units(
+        table, treatment.column, arms.control, arms.others, covariates, digest, tuple(notes), edges, assignments
+    )
 
 
 def _typed(frame: pd.DataFrame, experiment: Experiment, spelling: Spelling) -> dict[str, pd.Series]:
@@ -90,7 +94,7 @@ def _typed(frame: pd.DataFrame, experiment: Experiment, spelling: Spelling) -> d
     return columns
 
 
-def _load_edges(network: NetworkSpec) -> pd.DataFrame:
+def _load_edges(network: NetworkKeys) -> pd.DataFrame:
     assert network.edges is not None
     with concerning(network.edges.name):
         ends = {"source": network.source, "target": network.target}

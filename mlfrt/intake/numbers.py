@@ -8,7 +8,8 @@ import pandas as pd
 import pyarrow as pa
 
 from mlfrt.errors import InputError
-from mlfrt.intake.spelling import TRUTH, Spelling, first_row
+from mlfrt.intake.spelling import Spelling, first_row
+from mlfrt.labels import TRUTH
 
 _CURRENCY = r"(?:(?:US|AU|CA|NZ|HK|A|C|R)?\$|[€£¥₹₩₽₺₪]|USD|EUR|GBP|JPY|CHF|CAD|AUD|INR|CNY|SEK|kr\.?|zł)"
 _SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from mlfrt.errors import InputError
-from mlfrt.experiment.spec import Outcome
-from mlfrt.findings import Note
+from mlfrt.experiment.outcomes import Outcome
 from mlfrt.limits import MAX_CATEGORIES
+from mlfrt.records.notes import Note
 
 _FEWEST_TO_JUDGE = 30
 

@@ -5,11 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
-MISSING_WORDS = frozenset(
-    {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "-nan", "nat", "null", "(null)", "none", "nil"}
-    | {"missing", "(blank)", "\\n", ".", "-", "--", "?", "\N{EN DASH}", "\N{EM DASH}"}
-)
-TRUTH = dict.fromkeys(("true", "t", "yes", "y", "on"), 1.0) | dict.fromkeys(("false", "f", "no", "n", "off"), 0.0)
+from mlfrt.labels import MISSING_WORDS
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mlfrt.findings import Note
+from mlfrt.designs.keys import Assigned
+from mlfrt.records.notes import Note
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Units:
     """
 
     table: pd.DataFrame
+    treatment: str  # the column of arms
     control: str
     arms: tuple[str, ...]  # the other arms, sorted
     covariates: tuple[str, ...]  # those declared, less the constant and id-like ones
@@ -24,3 +26,7 @@ class Units:
     notes: tuple[Note, ...] = ()
     edges: pd.DataFrame | None = None  # source, target and perhaps weight; ids typed like the unit column
     assignments: np.ndarray | None = None  # a matrix design: one row an assignment, one column a unit
+
+    @property
+    def assigned(self) -> Assigned:
+        return Assigned(self.table, self.treatment, (self.control, *self.arms), self.assignments)

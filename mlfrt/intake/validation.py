@@ -11,11 +11,11 @@ import pandas as pd
 from mlfrt import telemetry
 from mlfrt.errors import InputError, concerning
 from mlfrt.experiment.spec import Experiment
-from mlfrt.findings import Check
 from mlfrt.intake.duplicates import in_two_arms
 from mlfrt.intake.loading import outcome_columns, required_columns
 from mlfrt.intake.sample_ratio import check_sample_ratio
 from mlfrt.intake.units import Units
+from mlfrt.records.notes import Check
 
 _lock = threading.Lock()  # contexts share global state
 _POLICY = "Set `duplicates` in the experiment file to drop, keep_first or aggregate."

@@ -7,7 +7,8 @@ from pandas.api import types
 from mlfrt.errors import InputError
 from mlfrt.intake.dates import looks_like_date, parse_dates
 from mlfrt.intake.numbers import looks_numeric, parse_numbers, plain_numbers
-from mlfrt.intake.spelling import PLAIN, TRUTH, Spelling, as_text, first_row, without_missing_words
+from mlfrt.intake.spelling import PLAIN, Spelling, as_text, first_row, without_missing_words
+from mlfrt.labels import TRUTH
 
 _SNIFFED = 5_000
 

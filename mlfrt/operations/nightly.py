@@ -8,8 +8,8 @@ from typing import Any
 
 from mlfrt.errors import InputError, UnavailableError
 from mlfrt.operations.folder import find_experiment, list_experiments
+from mlfrt.records.review import Review
 from mlfrt.report.escaping import markdown, printable
-from mlfrt.reviews.record import Review
 from mlfrt.store.files import Files
 
 logger = logging.getLogger("mlfrt")

@@ -2,8 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 
 from prefect import get_client
@@ -15,7 +14,6 @@ from prefect.logging.handlers import APILogWorker
 
 from mlfrt.errors import UnavailableError
 from mlfrt.operations import server
-from mlfrt.preloading import import_slow_libraries
 
 _RECORDING_SECONDS = 30
 
@@ -30,10 +28,7 @@ def prefect_session() -> Iterator[None]:
         with refusals_explained(api):
             yield
         return
-    with ExitStack() as running:
-        with ThreadPoolExecutor(1) as aside:  # the server takes longer to start than these do to load
-            aside.submit(import_slow_libraries)
-            running.enter_context(server.own_server())
+    with server.own_server():
         started = datetime.now(UTC)
         try:
             yield

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.optimize import brentq
 
 from mlfrt.errors import InputError, require_share, require_whole
-from mlfrt.hypotheses.comparison import Options
+from mlfrt.execution.threads import single_threaded
 from mlfrt.intake.frames import compare, outcome_of
 from mlfrt.statistics import Refit
-from mlfrt.threads import single_threaded
+from mlfrt.statistics.comparison import Options
 
 
 def sample_size_bound(

@@ -12,17 +12,17 @@ from scipy.stats import binomtest
 from mlfrt.api import global_test
 from mlfrt.designs import Bernoulli
 from mlfrt.designs.base import column_of
-from mlfrt.effects.difference import difference
-from mlfrt.effects.estimates import adjust
 from mlfrt.errors import require_share, require_whole
-from mlfrt.hypotheses.comparison import Comparison, Options
-from mlfrt.hypotheses.job import Preparation
+from mlfrt.execution.jobs import Preparation
+from mlfrt.execution.threads import ThreadRunner, single_threaded
 from mlfrt.intake.frames import compare, outcome_of
 from mlfrt.intake.values import as_covariate
 from mlfrt.limits import MAX_ROWS
+from mlfrt.metrics.difference import difference
+from mlfrt.metrics.estimates import adjust
 from mlfrt.seeds import Stream, generator
 from mlfrt.statistics.baseline import fit_baseline
-from mlfrt.threads import ThreadMapper, single_threaded
+from mlfrt.statistics.comparison import Comparison, Options
 
 _SMALLEST, _LARGEST = 20, 200_000  # of the sizes that are searched when none are given
 
@@ -69,8 +69,8 @@ def power_curve(
             trials = [
                 Preparation(f"n = {n:,}", partial(world.rejects, n, index, alpha)) for index in range(replications)
             ]
-            with ThreadMapper(workers) as mapper:
-                rates[n] = sum(mapper.prepare(trials))
+            with ThreadRunner(workers) as runner:
+                rates[n] = sum(runner.prepare(trials))
         return rates[n] >= power * replications
 
     for size in () if sizes is None else sizes:

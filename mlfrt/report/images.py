@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Literal
 
+from mlfrt.records.review import Image, Review
 from mlfrt.report.plots import Plot, review_plots
-from mlfrt.reviews.record import Image, Review
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

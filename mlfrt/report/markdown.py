@@ -1,9 +1,9 @@
 """A review as Markdown, for Prefect's artifacts."""
 
+from mlfrt.records.review import Review
 from mlfrt.report.escaping import markdown
 from mlfrt.report.images import review_images
 from mlfrt.report.verdict import answers
-from mlfrt.reviews.record import Review
 
 _MOST_PLOTS = 12  # the page has them all
 

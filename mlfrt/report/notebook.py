@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from mlfrt.records.results import BalanceResult, TestResult
+from mlfrt.records.review import Review
 from mlfrt.report import grids
 from mlfrt.report.images import encode, figure
 from mlfrt.report.page import render
 from mlfrt.report.plots import Plot, balance_plot, review_plots, test_plots
 from mlfrt.report.verdict import answers
-from mlfrt.results import BalanceResult, TestResult
-from mlfrt.reviews.record import Review
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

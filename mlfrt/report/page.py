@@ -9,11 +9,11 @@ from typing import Any
 import yaml
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from mlfrt.records.review import Review
 from mlfrt.report import grids, phrases
 from mlfrt.report.images import embed, review_images
 from mlfrt.report.plots import review_plots, subgroup_plot
 from mlfrt.report.verdict import answers, failures, matching, rows_of, significant
-from mlfrt.reviews.record import Review
 
 
 @cache

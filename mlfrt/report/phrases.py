@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from mlfrt.intake.spelling import TRUTH
+from mlfrt.labels import TRUTH
 
 
 def number(value: float, *, signed: bool = False) -> str:

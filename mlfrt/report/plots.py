@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mlfrt.records.review import Review
 from mlfrt.report import phrases
 from mlfrt.report.verdict import matching, rows_of
-from mlfrt.reviews.record import Review
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from mlfrt.records.review import Review
 from mlfrt.report.escaping import printable
 from mlfrt.report.verdict import answers
-from mlfrt.reviews.record import Review
 
 
 def summary(review: Review) -> str:

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from mlfrt.records.review import Review
 from mlfrt.report import phrases
-from mlfrt.reviews.record import Review
 
 Tone = Literal["good", "found", "neutral", "caution", "bad"]
 

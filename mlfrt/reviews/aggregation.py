@@ -2,7 +2,7 @@
 
 import json
 import platform
-from dataclasses import asdict, replace
+from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
@@ -12,15 +12,16 @@ import pandas as pd
 import scipy
 
 from mlfrt import __version__
-from mlfrt.findings import Check, Note
 from mlfrt.hypotheses.pvalues import holm
+from mlfrt.records.notes import Check, Note
+from mlfrt.records.results import TestResult
+from mlfrt.records.review import TABLES, Review
+from mlfrt.records.run import Run
+from mlfrt.records.tables import FORMAT_VERSION, build_table
 from mlfrt.report.verdict import headline
-from mlfrt.results import TestResult
 from mlfrt.reviews.health import Health
 from mlfrt.reviews.outcomes import Findings
 from mlfrt.reviews.plan import Plan
-from mlfrt.reviews.record import Review
-from mlfrt.reviews.tables import FORMAT_VERSION, build_table
 
 _LIBRARIES = (
     "numpy",
@@ -35,18 +36,18 @@ _LIBRARIES = (
 )
 
 
-def aggregate(plan: Plan, checks: list[Check], health: Health, findings: Findings) -> Review:
+def aggregate(plan: Plan, checks: list[Check], health: Health, drawn: list[Note], findings: Findings) -> Review:
     correct = holm if plan.experiment.correction == "holm" else scipy.stats.false_discovery_control
     adjusted = correct(np.array([result.pvalue for result in findings.results])) if findings.results else []
     tested = [replace(result, pvalue_adjusted=float(p)) for result, p in zip(findings.results, adjusted, strict=True)]
     results = health.results + tested
-    notes = [*plan.units.notes, *health.notes, *findings.notes, *_resolution_notes(plan, tested)]
+    notes = [*plan.units.notes, *health.notes, *drawn, *findings.notes, *_resolution_notes(plan, tested)]
     notes += [note for result in results for note in result.notes]
     rows: dict[str, Any] = {
-        "runs": [_run_row(plan, tested)],
-        "validation": map(asdict, checks + health.checks),
-        "notes": map(asdict, dict.fromkeys(notes)),
-        "results": [result.row() for result in results],
+        "runs": [_run(plan, tested)],
+        "validation": checks + health.checks,
+        "notes": list(dict.fromkeys(notes)),
+        "results": pd.DataFrame([result.row() for result in results]),
         "effects": [estimate.effect for estimate in findings.estimates],
         "null_distributions": _stacked([(result, _null_rows(result)) for result in results]),
         "curves": _stacked([(result, result.curve) for result in results]),
@@ -56,14 +57,14 @@ def aggregate(plan: Plan, checks: list[Check], health: Health, findings: Finding
     }
     review = Review(
         **{
-            name: build_table(name, table, experiment_id=plan.experiment.id, review_id=plan.key)
+            name: build_table(TABLES[name], table, experiment_id=plan.experiment.id, review_id=plan.key)
             for name, table in rows.items()
         }
     )
     return replace(review, runs=review.runs.assign(headline=headline(review)))
 
 
-def _run_row(plan: Plan, tested: list[TestResult]) -> dict[str, Any]:
+def _run(plan: Plan, tested: list[TestResult]) -> Run:
     experiment = plan.experiment
     correction = "Holm's correction" if experiment.correction == "holm" else "The Benjamini-Hochberg correction"
     kinds = ", ".join(dict.fromkeys(result.test for result in tested))
@@ -71,24 +72,25 @@ def _run_row(plan: Plan, tested: list[TestResult]) -> dict[str, Any]:
     versions = {"mlfrt": __version__, "python": platform.python_version()} | {
         name: version(name) for name in _LIBRARIES
     }
-    return {
-        "format_version": FORMAT_VERSION,
-        "created_at": datetime.now(UTC),
-        "scope": plan.scope,
-        "treatment": experiment.treatment.column,
-        "control": plan.units.control,
-        "n_units": len(plan.units.table),
-        "design": "; ".join(dict.fromkeys(plan.design(arm).describe() for arm in plan.units.arms))
+    return Run(
+        headline="",  # it is written from the finished tables
+        format_version=FORMAT_VERSION,
+        created_at=datetime.now(UTC),
+        scope=plan.scope,
+        treatment=experiment.treatment.column,
+        control=plan.units.control,
+        n_units=len(plan.units.table),
+        design="; ".join(dict.fromkeys(plan.design(arm).describe() for arm in plan.units.arms))
         + (", between each arm and the control" if len(plan.units.arms) > 1 else ""),
-        "family": family if len(tested) > 1 else "There is no correction, as there is at most one outcome test",
-        "alpha": experiment.alpha,
-        "seed": experiment.seed,
-        "settings": experiment.model_dump_json(exclude_none=True, by_alias=True),
-        "data_hash": plan.units.data_hash,
-        "fingerprint": plan.fingerprint,
-        "versions": json.dumps(versions),
-        "command": experiment.command,
-    }
+        family=family if len(tested) > 1 else "There is no correction, as there is at most one outcome test",
+        alpha=experiment.alpha,
+        seed=experiment.seed,
+        settings=experiment.model_dump_json(exclude_none=True, by_alias=True),
+        data_hash=plan.units.data_hash,
+        fingerprint=plan.fingerprint,
+        versions=json.dumps(versions),
+        command=experiment.command,
+    )
 
 
 def _resolution_notes(plan: Plan, tested: list[TestResult]) -> list[Note]:

@@ -1,20 +1,14 @@
-"""A review without Prefect: the flow's steps, on this process's threads."""
+"""A review without Prefect: the same steps, on this process's threads."""
 
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from mlfrt.execution.threads import ThreadRunner
 from mlfrt.experiment.loading import ExperimentSource, load_experiment
 from mlfrt.experiment.spec import Experiment
-from mlfrt.intake.validation import validate
-from mlfrt.reviews.aggregation import aggregate
-from mlfrt.reviews.outcomes import examine_outcomes
-from mlfrt.reviews.plan import load_plan
-from mlfrt.reviews.record import Review
-from mlfrt.reviews.vetting import overlaps_validation, vet
-from mlfrt.store.checkpoints import Checkpoints
-from mlfrt.store.store import Store
-from mlfrt.threads import ThreadMapper
+from mlfrt.records.review import Review
+from mlfrt.reviews.pipeline import run_review
+from mlfrt.reviews.storing import Store
 
 
 def review(
@@ -33,16 +27,5 @@ def review(
 def review_directly(
     experiment: Experiment, store: Store | None, *, workers: int | None = None, skip_unchanged: bool = False
 ) -> Review:
-    plan = load_plan(experiment, None if store is None else store.files)
-    if skip_unchanged and store is not None and (current := store.current(experiment.id, plan.fingerprint)):
-        return current
-    with ThreadPoolExecutor(1) as aside:
-        validation = aside.submit(validate, experiment, plan.units)
-        if not overlaps_validation(plan):
-            validation.result()
-        checkpoints = None if store is None else Checkpoints(store.files, experiment.id, plan.key)
-        with ThreadMapper(workers, checkpoints) as mapper:
-            vetted = vet(plan, validation.result, mapper)
-            findings = examine_outcomes(plan, vetted.comparisons, mapper)
-    finished = aggregate(plan, vetted.checks, vetted.health, findings)
-    return finished if store is None else store.save(finished)
+    with ThreadRunner(workers) as runner:
+        return run_review(experiment, store, runner, skip_unchanged=skip_unchanged)

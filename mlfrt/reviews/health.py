@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mlfrt.designs.clustered import Clustered
-from mlfrt.findings import Check, Note
+from mlfrt.execution.jobs import Runner, run_jobs
 from mlfrt.hypotheses.balance import Balance
-from mlfrt.hypotheses.comparison import Comparison
-from mlfrt.hypotheses.job import Mapper, run_jobs
+from mlfrt.hypotheses.missingness import missingness_null
 from mlfrt.hypotheses.pvalues import holm
-from mlfrt.hypotheses.sharp import missingness_null
-from mlfrt.results import BalanceResult, TestResult
-from mlfrt.reviews.plan import Plan, outcome_values
+from mlfrt.metrics import metric_of
+from mlfrt.records.notes import Check, Note
+from mlfrt.records.results import BalanceResult, TestResult
+from mlfrt.reviews.plan import Plan
 from mlfrt.reviews.preparing import attempt, split_notes
+from mlfrt.statistics.comparison import Comparison
 
 FAILURE = 0.005  # one sound experiment in twenty earns a warning; a failure must be much rarer
 _NEARLY_DETERMINED = 0.7  # share of the arm's variance
@@ -27,19 +28,19 @@ class Health:
     notes: list[Note]
 
 
-def check_health(plan: Plan, comparisons: Sequence[Comparison], mapper: Mapper) -> Health:
+def check_health(plan: Plan, comparisons: Sequence[Comparison], runner: Runner) -> Health:
     preparations = []
     for comparison in comparisons:
-        if "balance" in plan.tests:
+        if plan.tests_balance:
             preparations.append(
-                attempt(f"balance test in {comparison.arm!r}", Balance, comparison, plan.statistic("balance"))
+                attempt(f"balance test in {comparison.arm!r}", Balance, comparison, plan.setting.statistic("balance"))
             )
         for outcome in plan.experiment.outcomes if plan.closed else ():
-            if np.isnan(values := outcome_values(comparison, outcome)).any():
+            if np.isnan(values := metric_of(outcome).tested(comparison)).any():
                 label = f"missingness test of {outcome.name!r} in {comparison.arm!r}"
                 preparations.append(attempt(label, missingness_null, comparison, values, outcome.name))
-    jobs, notes = split_notes(mapper.prepare(preparations))
-    concluded, alpha = run_jobs(jobs, mapper), plan.experiment.alpha
+    jobs, notes = split_notes(runner.prepare(preparations))
+    concluded, alpha = run_jobs(jobs, runner), plan.experiment.alpha
 
     # Westfall-Young covers the covariates of one arm, and Bonferroni the arms.
     balances = [found for found in concluded if isinstance(found, BalanceResult)]
@@ -56,7 +57,7 @@ def check_health(plan: Plan, comparisons: Sequence[Comparison], mapper: Mapper) 
     checks = [_balance_check(balance, alpha), *(_missingness_check(result, alpha) for result in gaps)]
     for comparison in comparisons:
         checks += _post_treatment_checks(comparison)
-        notes += _one_arm_notes(comparison, plan.experiment.design.block)
+        notes += _one_arm_notes(comparison, ", ".join(plan.experiment.design.blocked_by) or None)
     return Health(balance + gaps, checks, notes)
 
 

@@ -1,34 +1,31 @@
 """Did it do anything, how much, for whom, and does it leak? For closed experiments only."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import partial
-from itertools import islice, product
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 
-from mlfrt.effects.estimates import adjust, effect_row
-from mlfrt.effects.subgroups import find_subgroups
-from mlfrt.experiment.spec import Outcome
-from mlfrt.findings import Note
-from mlfrt.hypotheses.comparison import Comparison
-from mlfrt.hypotheses.heterogeneity import Heterogeneity
+from mlfrt.execution.jobs import Preparation, Runner, run_jobs
+from mlfrt.experiment.outcomes import Outcome
 from mlfrt.hypotheses.interval import ConstantEffectInterval
-from mlfrt.hypotheses.job import Job, Mapper, Preparation, run_jobs
-from mlfrt.hypotheses.sharp import global_null
-from mlfrt.hypotheses.spillover import spillover_null
-from mlfrt.results import TestResult
-from mlfrt.reviews.arms import Arm, plan_arms
-from mlfrt.reviews.plan import Plan, outcome_values
+from mlfrt.metrics import metric_of
+from mlfrt.metrics.estimates import adjust, effect_row
+from mlfrt.metrics.subgroups import find_subgroups
+from mlfrt.records.effects import Driver, Effect, Subgroup
+from mlfrt.records.notes import Note
+from mlfrt.records.results import TestResult
+from mlfrt.reviews.drawing import Drawing
+from mlfrt.reviews.plan import Plan
 from mlfrt.reviews.preparing import attempt, split_notes
+from mlfrt.statistics.comparison import Comparison
 
 
 @dataclass
 class Estimate:
-    effect: dict[str, Any]
-    drivers: list[dict[str, Any]]
-    subgroups: list[dict[str, Any]]
+    effect: Effect
+    drivers: list[Driver]
+    subgroups: list[Subgroup]
 
 
 @dataclass(frozen=True)
@@ -38,14 +35,14 @@ class Findings:
     notes: list[Note] = field(default_factory=list)
 
 
-def examine_outcomes(plan: Plan, comparisons: Sequence[Comparison], mapper: Mapper) -> Findings:
-    if not plan.closed:
-        return Findings()
-    arms, notes = plan_arms(plan, comparisons, mapper)
+def examine_outcomes(
+    plan: Plan, comparisons: Sequence[Comparison], drawings: Sequence[Drawing], runner: Runner
+) -> Findings:
+    notes: list[Note] = []
     tests: list[Preparation] = []
     estimating: list[Preparation] = []
-    for arm, outcome in product(arms, plan.experiment.outcomes):
-        comparison, values = arm.comparison, outcome_values(arm.comparison, outcome)
+    for comparison, outcome in product(comparisons, plan.experiment.outcomes):
+        values = metric_of(outcome).tested(comparison)
         subject = f"of {outcome.name!r} in {comparison.arm!r}"
         notes += _missing_notes(comparison, values, outcome.name)
         known = ~np.isnan(values)
@@ -56,18 +53,24 @@ def examine_outcomes(plan: Plan, comparisons: Sequence[Comparison], mapper: Mapp
         if np.ptp(values[known]) == 0:
             notes.append(_untested(outcome, f"No test {subject}: it is constant, {values[known][0]:g} for every unit."))
             continue
-        tests += [attempt(f"{kind} {subject}", build) for kind, build in _tests(plan, arm, values, outcome.name)]
+        own = [drawing for drawing in drawings if drawing.comparison is comparison]
+        tests += [
+            attempt(f"{kind.name} test {subject}", kind.job, plan.setting, d.held, values, outcome.name, d.draws)
+            for d in own
+            for kind in d.hypotheses
+        ]
+        if plan.experiment.heterogeneity.exact_interval:
+            arguments = comparison, values, outcome.name, own[0].draws, plan.experiment.alpha
+            tests.append(attempt(f"exact interval {subject}", ConstantEffectInterval, *arguments))
 
-    # The estimates are needed last, so they fill the time in which a worker would wait for a test.
-    started = mapper.start(tests + estimating)
-    jobs, impossible = split_notes(islice(started, len(tests)))
-    conclusions = run_jobs(jobs, mapper)
-    estimates, inestimable = split_notes(started)
+    prepared = runner.prepare(tests + estimating)
+    jobs, impossible = split_notes(prepared[: len(tests)])
+    estimates, inestimable = split_notes(prepared[len(tests) :])
     results = []
-    for job, concluded in zip(jobs, conclusions, strict=True):
+    for job, concluded in zip(jobs, run_jobs(jobs, runner), strict=True):
         if isinstance(job, ConstantEffectInterval):
-            effect = next(e.effect for e in estimates if (e.effect["outcome"], e.effect["arm"]) == job.subject)
-            effect["exact_lower"], effect["exact_upper"] = concluded
+            estimate = next(e for e in estimates if (e.effect.outcome, e.effect.arm) == job.subject)
+            estimate.effect = replace(estimate.effect, exact_lower=concluded[0], exact_upper=concluded[1])
         else:
             results.append(concluded)
     return Findings(results, estimates, notes + inestimable + impossible)
@@ -86,31 +89,11 @@ def _untested(outcome: Outcome, message: str) -> Note:
     return Note("not_tested", "outcome", message, outcome.name)
 
 
-def _tests(plan: Plan, arm: Arm, values: np.ndarray, name: str) -> Iterator[tuple[str, Callable[[], Job]]]:
-    """Each test of one outcome, and how to prepare it."""
-    subject, settings = (arm.comparison, values, name), plan.experiment.heterogeneity
-    if "global" in plan.tests:
-        yield "global test", partial(global_null, *subject, plan.statistic("global"), arm.draws)
-    if "heterogeneity" in plan.tests:
-        job = partial(Heterogeneity, *subject, plan.statistic("heterogeneity"), arm.draws)
-        yield "heterogeneity test", partial(job, gamma=plan.gamma, grid=settings.grid)
-    if arm.focal is not None and arm.focal_draws is not None and plan.network is not None:
-        null = partial(spillover_null, arm.focal, values, name, plan.statistic("spillover"))
-        yield "spillover test", partial(null, arm.focal_draws, plan.network.exposure)
-    if settings.exact_interval:
-        yield "exact interval", partial(ConstantEffectInterval, *subject, arm.draws, plan.experiment.alpha)
-
-
 def _estimate(plan: Plan, comparison: Comparison, outcome: Outcome) -> Estimate:
-    values, alpha = outcome_values(comparison, outcome, by_arm=True), plan.experiment.alpha
+    values, alpha = metric_of(outcome).estimated(comparison), plan.experiment.alpha
     adjusted = adjust(comparison, values, outcome.name)
-    effect = effect_row(comparison, adjusted, alpha) | {
-        "outcome": outcome.name,
-        "lower_is_better": outcome.lower_is_better,
-        "is_rate": bool(((values == 0) | (values == 1) | np.isnan(values)).all()),
-    }
-    drivers, subgroups = (
-        find_subgroups(comparison, adjusted.residuals, alpha) if "heterogeneity" in plan.tests else ([], [])
-    )
-    subject = {"outcome": outcome.name, "arm": comparison.arm}
-    return Estimate(effect, [row | subject for row in drivers], [row | subject for row in subgroups])
+    is_rate = bool(((values == 0) | (values == 1) | np.isnan(values)).all())
+    effect = effect_row(comparison, adjusted, alpha, outcome, is_rate=is_rate)
+    if not any(kind.name == "heterogeneity" for kind in plan.hypotheses):
+        return Estimate(effect, [], [])
+    return Estimate(effect, *find_subgroups(comparison, adjusted.residuals, outcome.name, alpha))

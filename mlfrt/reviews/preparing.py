@@ -5,14 +5,14 @@ from functools import partial
 from typing import Any
 
 from mlfrt.errors import UntestableError
-from mlfrt.findings import Note
-from mlfrt.hypotheses.comparison import Comparison
-from mlfrt.hypotheses.job import Mapper, Preparation
+from mlfrt.execution.jobs import Preparation, Runner
+from mlfrt.records.notes import Note
 from mlfrt.reviews.plan import Plan
+from mlfrt.statistics.comparison import Comparison
 
 
-def prepare_comparisons(plan: Plan, mapper: Mapper) -> list[Comparison]:
-    return mapper.prepare(
+def prepare_comparisons(plan: Plan, runner: Runner) -> list[Comparison]:
+    return runner.prepare(
         [Preparation(f"units of {arm!r} and the control", partial(plan.compare, arm)) for arm in plan.units.arms]
     )
 

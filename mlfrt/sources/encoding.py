@@ -3,7 +3,7 @@
 import codecs
 
 from mlfrt.errors import InputError
-from mlfrt.findings import Note
+from mlfrt.records.notes import Note
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

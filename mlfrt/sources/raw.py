@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from mlfrt.errors import InputError, suggest
-from mlfrt.findings import Note
 from mlfrt.limits import MAX_COLUMNS, MAX_ROWS
+from mlfrt.records.notes import Note
 
 HEADER_SEARCH = 60  # rows
 

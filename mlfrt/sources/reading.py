@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from mlfrt.errors import InputError, UnavailableError
-from mlfrt.experiment.spec import Source
+from mlfrt.keys import Source
 from mlfrt.locations import file_system
 from mlfrt.sources.archives import check_size, unpack
 from mlfrt.sources.delimited import read_delimited

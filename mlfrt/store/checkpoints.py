@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from mlfrt.errors import UnavailableError
-from mlfrt.hypotheses.job import Chunk, Job
+from mlfrt.execution.jobs import Chunk, Job
 from mlfrt.store.files import Files, slug
 
 

@@ -59,7 +59,6 @@ def test_awkward_controls_find_their_arm(control, labels, expected, tmp_path):
         ("draws: 1000000000", "less than or equal to 1000000"),
         ("id: again", "Line 5 repeats the key 'id'"),
         ("covariates: [spend]", "'spend' is listed twice"),
-        ("tests: [spillover]", "needs a `network`"),
         ("duplicates: drop", "need `unit`"),
         ("closes_at: 01/02/2026", "like 2026-03-31"),
         ("\tseed: 1", "Line 5 is not valid YAML"),
@@ -99,3 +98,10 @@ def test_init_drafts_a_file_that_runs_and_switches_on_no_covariate(cli, tmp_path
     (tmp_path / "shop.yaml").write_text(text.replace("  # - ", "  - "))
     assert set(mlfrt.review("shop.yaml", draws=19).results["outcome"]) == {"age: years", "region", "spend"}
     assert cli("init", "shop.csv")[0] == 2  # never over the user's edits
+
+
+@pytest.mark.parametrize(("test", "message"), [("spillover", "needs a `network`"), ("globl", "Did you mean 'global'")])
+def test_an_impossible_test_is_refused_before_the_data_is_read(test, message, tmp_path):
+    (path := tmp_path / "e.yaml").write_text(f"{FILE}tests: [{test}]")
+    with pytest.raises(mlfrt.InputError, match=message):
+        mlfrt.review(path)

@@ -15,7 +15,7 @@ from mlfrt.flows.review import review_experiment
 from mlfrt.tasks.on_dask import fetch_state
 
 import mlfrt
-from mlfrt.reviews import plan, vetting
+from mlfrt.reviews import plan
 from mlfrt.store.files import Files
 from tests.conftest import ROOT
 from tests.experiments import HILLSTROM_COVARIATES, assert_same_numbers, units, write_experiment
@@ -53,14 +53,6 @@ def test_the_flow_gives_the_direct_runs_numbers_on_every_branch(api, tmp_path):
     review = review_experiment(str(path), str(tmp_path / "store"))
     assert set(review.results["test"]) == {"balance", "missingness", "global", "heterogeneity", "spillover"}
     assert_same_numbers(review, mlfrt.review(path, chunk_size=30, workers=1))
-
-
-def test_validation_beside_the_health_checks_still_decides(api, tmp_path, monkeypatch):
-    monkeypatch.setattr(vetting, "ROWS_TO_OVERLAP", range(1_000))
-    path, store = write_experiment(tmp_path, tests=["balance", "global"]), str(tmp_path / "store")
-    assert_same_numbers(review_experiment(str(path), store), mlfrt.review(path))
-    with pytest.raises(mlfrt.InputError, match="repeat an earlier id"):
-        review_experiment(str(write_experiment(tmp_path, "twice", table=units().assign(id=1))), store)
 
 
 def test_reads_and_writes_retry_but_bad_input_does_not(api, tmp_path, monkeypatch):

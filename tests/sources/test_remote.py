@@ -8,8 +8,8 @@ import sqlalchemy
 from moto.server import ThreadedMotoServer
 
 import mlfrt
-from mlfrt.experiment.spec import Source
 from mlfrt.intake.values import as_ids
+from mlfrt.keys import Source
 from mlfrt.sources.raw import Wanted
 from mlfrt.sources.reading import read_table
 from tests.experiments import assert_same_numbers, units, write_experiment

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import mlfrt
-from mlfrt import threads
-from mlfrt.reviews.tables import SCHEMAS
+from mlfrt.execution import threads
+from mlfrt.records.review import SCHEMAS
 from tests.experiments import assert_same_numbers, write_experiment
 from tests.processes import run
 
@@ -20,10 +20,10 @@ def leftovers(store):
 @pytest.mark.parametrize(
     ("stage", "reused", "stored"),
     [
-        (("mlfrt.reviews.direct", "validate", 1), 0, 0),
-        (("mlfrt.threads", "score_chunk", 6), 5, 0),
+        (("mlfrt.reviews.pipeline", "validate", 1), 0, 0),
+        (("mlfrt.execution.threads", "score_chunk", 6), 5, 0),
         (("mlfrt.store.files", "_sync_folder", 5), 8, 0),  # between two tables
-        (("mlfrt.store.store", "Store._write_index", 1), 8, 1),
+        (("mlfrt.store.archive", "Archive._write_index", 1), 8, 1),
     ],
     ids=["validating", "scoring", "storing", "indexing"],
 )

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import mlfrt
-from mlfrt.reviews.tables import SCHEMAS
+from mlfrt.records.review import SCHEMAS
 from tests.conftest import ROOT
 from tests.experiments import assert_same_numbers, units, write_experiment
 

@@ -1,14 +1,15 @@
 """The average effect, adjusted for covariates, with its interval and relative lift."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from mlfrt.effects.difference import Difference, difference
-from mlfrt.hypotheses.comparison import Comparison
+from mlfrt.experiment.outcomes import Outcome
+from mlfrt.metrics.difference import Difference, difference
+from mlfrt.records.effects import Effect
 from mlfrt.statistics.additive import smoother_residuals
 from mlfrt.statistics.baseline import fit_baseline
+from mlfrt.statistics.comparison import Comparison
 
 _FEWEST_TO_ADJUST = 30  # things assigned; with fewer, fitting adds more noise than the interval can see
 
@@ -47,42 +48,31 @@ def smoothed_difference(comparison: Comparison, outcome: np.ndarray, name: str) 
     return replace(found, standard_error=found.standard_error * max(absorbed, 1))
 
 
-def effect_row(comparison: Comparison, adjusted: Adjusted, alpha: float) -> dict[str, Any]:
-    """The columns of the `effects` table that the data settle."""
+def effect_row(comparison: Comparison, adjusted: Adjusted, alpha: float, outcome: Outcome, *, is_rate: bool) -> Effect:
     plain, arms = adjusted.plain, comparison.observed
     found = difference(adjusted.residuals, arms, comparison.randomizer)
     lower, upper = found.interval(alpha)
-    row = {
-        "arm": comparison.arm,
-        "control_mean": plain.control_mean,
-        "treated_mean": plain.treated_mean,
-        "mean_difference": plain.estimate,
-        "mean_difference_se": plain.standard_error,
-        "mean_difference_pvalue": plain.pvalue,
-        "estimate": found.estimate,
-        "standard_error": found.standard_error,
-        "ci_lower": lower,
-        "ci_upper": upper,
-        "n_treated": plain.n_treated,
-        "n_control": plain.n_control,
-    }
+    row = Effect(
+        outcome=outcome.name,
+        arm=comparison.arm,
+        control_mean=plain.control_mean,
+        treated_mean=plain.treated_mean,
+        mean_difference=plain.estimate,
+        mean_difference_se=plain.standard_error,
+        mean_difference_pvalue=plain.pvalue,
+        estimate=found.estimate,
+        standard_error=found.standard_error,
+        ci_lower=lower,
+        ci_upper=upper,
+        n_treated=plain.n_treated,
+        n_control=plain.n_control,
+        lower_is_better=outcome.lower_is_better,
+        is_rate=is_rate,
+    )
     # A ratio to a level that may be zero or negative would mislead.
     if found.control_mean > 2 * found.standard_error:
         lift = found.estimate / found.control_mean
         linearized = difference(adjusted.residuals * np.where(arms, 1, 1 + lift), arms, comparison.randomizer)
         below, above = np.array(linearized.reach(alpha)) / found.control_mean
-        row |= {"relative_lift": lift, "lift_lower": lift - below, "lift_upper": lift + above}
+        row = replace(row, relative_lift=lift, lift_lower=lift - below, lift_upper=lift + above)
     return row
-
-
-def linearize_ratio(numerator: np.ndarray, denominator: np.ndarray, groups: np.ndarray | None = None) -> np.ndarray:
-    """
-    A value for each unit whose mean is the ratio of totals, and whose variance is that ratio's by the delta
-    method. Tests pool all units, which needs no arms; estimates pass the arms as `groups`.
-    """
-    values, known = np.full(len(numerator), np.nan), ~np.isnan(numerator + denominator)
-    for members in [known] if groups is None else [known & (groups == 0), known & (groups == 1)]:
-        if denominator[members].sum() > 0:
-            ratio = numerator[members].sum() / denominator[members].sum()
-            values[members] = ratio + (numerator[members] - ratio * denominator[members]) / denominator[members].mean()
-    return values

@@ -1,7 +1,8 @@
-"""The review's `map`, as Prefect tasks."""
+"""A review's steps, run and mapped as Prefect tasks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,17 +13,16 @@ from prefect.futures import PrefectFuture, as_completed
 from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import quote
 
-from mlfrt import progress
-from mlfrt.hypotheses.job import Chunk, Job, Mapper, Preparation
-from mlfrt.store.checkpoints import Checkpoints
-from mlfrt.threads import available_cores
+from mlfrt.execution import progress
+from mlfrt.execution.jobs import Chunk, Job, Preparation, Runner, Value
+from mlfrt.execution.threads import available_cores
 
 Work = Sequence[tuple[Job, Chunk]]
 
 
 class Scoring(Protocol):
     def run(self, work: Work, upstream: dict[str, Any]) -> Iterator[tuple[int, np.ndarray, Any]]:
-        """Each chunk's place, scores and future, as it finishes. `upstream` has each job's prepare task."""
+        """Each chunk's place, scores and final state, as it finishes. `upstream` has each job's prepare task."""
 
 
 def task_name(job: Job, chunk: Chunk) -> str:
@@ -44,50 +44,59 @@ class OnThreads:
             }
             places |= dict(zip(self._runner.map(steps.score, parameters, [upstream[job.label]]), own, strict=True))
         for future in as_completed(list(places)):
-            yield places[future], future.result(), future
+            yield places[future], future.result(), future.state
 
 
-class TaskMapper(Mapper):
-    """Preparations run on this process's threads. Chunks run wherever `scoring` sends them."""
+class TaskRunner(Runner):
+    """
+    Steps and preparations run in this process, and chunks wherever `scoring` sends them. A task's upstream
+    tasks are given by their final states: waiting on a future would ask a worker that may since have died.
+    """
 
-    def __init__(
-        self, threads: ThreadPoolTaskRunner[Any], scoring: Scoring, checkpoints: Checkpoints, after: Any
-    ) -> None:
-        self._threads, self._scoring, self._checkpoints = threads, scoring, checkpoints
-        self._roots, self._prepared = [after], dict[str, Any]()
-        self.finished: list[Any] = []  # the tasks that the aggregate rests on, for the graph
+    def __init__(self, threads: ThreadPoolTaskRunner[Any], scoring: Scoring) -> None:
+        self._threads, self._scoring = threads, scoring
+        self._roots: list[Any] = []  # what the next preparations rest on
+        self._leaves: list[Any] = []  # what the next step rests on
+        self._prepared: dict[str, Any] = {}
         self._listener, self._bar = progress.listener.get(), create_progress_artifact(0.0, description="Review")
         self._planned = self._done = self._shown = 0
 
-    def start(self, preparations: Sequence[Preparation]) -> Iterator[Any]:
+    def step(self, name: str, run: Callable[..., Value], *arguments: Any, retry: bool = False) -> Value:
+        task = steps.named_step(name, retry=retry)
+        state = task(quote(partial(run, *arguments)), wait_for=self._leaves, return_state=True)
+        self._roots, self._leaves = [state], [state]
+        return state.result()
+
+    def prepare(self, preparations: Sequence[Preparation]) -> list[Any]:
         if not preparations:
-            return iter(())
+            return []
         parameters = {"preparation": [quote(p) for p in preparations], "label": [p.label for p in preparations]}
         futures = self._threads.map(steps.prepare, parameters, self._roots)
         if not self._planned:  # the first are the units, which all others need
             self._roots = list(futures)
         self._plan(len(preparations))
-        return map(self._collect, preparations, futures)
+        return list(map(self._collect, preparations, futures))
 
     def _collect(self, preparation: Preparation, future: PrefectFuture[Any]) -> Any:
         result = future.result()
         if label := getattr(result, "label", None):
             self._prepared[label] = future
         else:
-            self.finished.append(future)
+            self._leaves.append(future.state)
         self._finish(preparation.label)
         return result
 
     def score(self, work: Work) -> list[np.ndarray]:
-        results: list[Any] = [self._checkpoints.load(job, chunk) for job, chunk in work]
+        results: list[Any] = [self.saved.load(job, chunk) if self.saved else None for job, chunk in work]
         waiting = [place for place, scores in enumerate(results) if scores is None]
         if reused := len(work) - len(waiting):
             get_run_logger().info("Reused %d finished chunks of an earlier run.", reused)
         self._plan(len(waiting))
-        for index, scores, future in self._scoring.run([work[place] for place in waiting], self._prepared):
+        for index, scores, state in self._scoring.run([work[place] for place in waiting], self._prepared):
             results[waiting[index]] = scores
-            self._checkpoints.save(*work[waiting[index]], scores)
-            self.finished.append(future)
+            if self.saved:
+                self.saved.save(*work[waiting[index]], scores)
+            self._leaves.append(state)
             self._finish(work[waiting[index]][0].label)
         return results
 
@@ -108,7 +117,7 @@ class TaskMapper(Mapper):
 
 
 @contextmanager
-def task_mapper(checkpoints: Checkpoints, *, workers: int | None, dask: str | None, after: Any) -> Iterator[TaskMapper]:
+def task_runner(*, workers: int | None, dask: str | None) -> Iterator[TaskRunner]:
     workers = workers or available_cores()
     with ExitStack() as stack:
         threads: ThreadPoolTaskRunner[Any] = stack.enter_context(ThreadPoolTaskRunner(max_workers=workers))
@@ -117,4 +126,4 @@ def task_mapper(checkpoints: Checkpoints, *, workers: int | None, dask: str | No
             from mlfrt.tasks.on_dask import dask_scoring
 
             scoring = stack.enter_context(dask_scoring(dask, workers))
-        yield TaskMapper(threads, scoring, checkpoints, after)
+        yield TaskRunner(threads, scoring)

@@ -1,11 +1,13 @@
 """Work that can be cut into chunks of draws and scored anywhere, in any order."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -50,25 +52,36 @@ class Preparation:
     run: Callable[[], Any]
 
 
-class Mapper(ABC):
-    """Where work runs. Results come in the order given."""
+class SavedScores(Protocol):
+    """Chunks that an earlier, killed run finished."""
+
+    def load(self, job: Job, chunk: Chunk) -> np.ndarray | None: ...
+
+    def save(self, job: Job, chunk: Chunk, scores: np.ndarray) -> None: ...
+
+
+class Runner(ABC):
+    """How a review's steps are run and mapped: on this process's threads, or as Prefect tasks."""
+
+    saved: SavedScores | None = None
 
     @abstractmethod
-    def start(self, preparations: Sequence[Preparation]) -> Iterator[Any]:
-        """Those whose results have not been asked for yet run beside whatever comes next."""
+    def step(self, name: str, run: Callable[..., Value], *arguments: Any, retry: bool = False) -> Value:
+        """One step, after all that came before. `retry` marks one that reads or writes, and may fail in passing."""
 
     @abstractmethod
-    def score(self, work: Sequence[tuple[Job, Chunk]]) -> list[np.ndarray]: ...
-
     def prepare(self, preparations: Sequence[Preparation]) -> list[Any]:
-        return list(self.start(preparations))
+        """Side by side. Results come in the order given."""
+
+    @abstractmethod
+    def score(self, work: Sequence[tuple[Job, Chunk]]) -> list[np.ndarray]:
+        """Side by side, and perhaps on other machines. Results come in the order given."""
 
 
-def run_jobs(jobs: Sequence[Job], mapper: Mapper) -> list[Any]:
+def run_jobs(jobs: Sequence[Job], runner: Runner) -> list[Any]:
     """Score the jobs side by side, round after round, and conclude each."""
     scores: dict[str, dict[Chunk, np.ndarray]] = {job.label: {} for job in jobs}
     while work := [(job, chunk) for job in jobs for chunk in job.next_chunks(scores[job.label])]:
-        work.sort(key=lambda item: -len(item[1].effects))  # the slowest first, so that workers finish together
-        for (job, chunk), scored in zip(work, mapper.score(work), strict=True):
+        for (job, chunk), scored in zip(work, runner.score(work), strict=True):
             scores[job.label][chunk] = scored
     return [job.conclude(scores[job.label]) for job in jobs]

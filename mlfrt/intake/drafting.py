@@ -11,11 +11,12 @@ import pandas as pd
 
 from mlfrt.errors import InputError, concerning
 from mlfrt.experiment.loading import table_name
-from mlfrt.experiment.spec import Source
-from mlfrt.intake.arms import default_control, find_label, read_labels
+from mlfrt.intake.arms import default_control, read_labels
 from mlfrt.intake.loading import spelling_of
 from mlfrt.intake.oddities import is_constant, is_id_like
 from mlfrt.intake.values import as_covariate
+from mlfrt.keys import Source
+from mlfrt.labels import find_label
 from mlfrt.locations import absolute, is_url
 from mlfrt.sources.raw import Wanted
 from mlfrt.sources.reading import read_table

@@ -5,23 +5,30 @@ import os
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, Protocol
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
 from mlfrt.errors import InputError, UnavailableError, suggest
-from mlfrt.report.images import review_images
-from mlfrt.report.page import index_page, review_page
-from mlfrt.reviews.record import Review
-from mlfrt.reviews.tables import FORMAT_VERSION, SCHEMAS
+from mlfrt.records.review import SCHEMAS, Review
+from mlfrt.records.tables import FORMAT_VERSION
 from mlfrt.store.checkpoints import scratch_folder
 from mlfrt.store.files import Files, slug
 
 _MARKER = "runs.parquet"  # written last: a folder without it is no review
 
 
-class Store:
+class Pages(Protocol):
+    """Whoever saves a review renders its pages."""
+
+    def report(self, review: Review) -> str: ...
+
+    def index(self, runs: list[dict[str, Any]]) -> str: ...
+
+
+class Archive:
     def __init__(self, location: str | os.PathLike[str]) -> None:
         self.files = Files(location if isinstance(location, str) else Path(location))
 
@@ -72,7 +79,7 @@ class Store:
             return replace(self._open(folders[-1]), unchanged=True)
         return None
 
-    def save(self, review: Review) -> Review:
+    def add(self, review: Review, pages: Pages) -> Review:
         """Saving what is already the latest review stores nothing, so overlapping runs leave one."""
         experiment_id, key = review.run["experiment_id"], review.run["review_id"]
         with self.files.lock():
@@ -81,20 +88,20 @@ class Store:
             review_id = f"{int(number) + (latest_key != key):05d}-{key}"
             folder = f"reviews/{slug(experiment_id)}/{review_id}"
             if latest_key != key:
-                review = replace(_labelled(review, review_id), images=review_images(review))
+                review = replace(_labelled(review, review_id), images=review.images)
                 tables = {f"{name}.parquet": _parquet(name, table) for name, table in reversed(review.tables.items())}
-                self.files.write_folder(folder, {"report.html": review_page(review).encode(), **tables})
-            self._write_index()
+                self.files.write_folder(folder, {"report.html": pages.report(review).encode(), **tables})
+            self._write_index(pages)
             self.files.remove(scratch_folder(experiment_id))
         return replace(self._open(folder), images=review.images)
 
-    def _write_index(self) -> None:
+    def _write_index(self, pages: Pages) -> None:
         rows = []
         for folder in self._folders():
             # One damaged or newer review must not stop every later one from being stored.
             with suppress(UnavailableError, InputError):
                 rows.append(self._table(folder, "runs").to_pylist()[0] | {"link": f"{folder}/report.html"})
-        self.files.write("index.html", index_page(rows).encode())
+        self.files.write("index.html", pages.index(rows).encode())
 
 
 def _labelled(review: Review, review_id: str) -> Review:

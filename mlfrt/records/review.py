@@ -5,10 +5,28 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from mlfrt.reviews.tables import SCHEMAS
+from mlfrt.records.effects import Driver, Effect, Subgroup
+from mlfrt.records.notes import Check, Note
+from mlfrt.records.run import Run
+from mlfrt.records.tables import Row, schema_of, typed_rows
+from mlfrt.records.tests import CurvePoint, Exposure, NullDraw, Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+TABLES: dict[str, type] = {
+    "runs": Run,
+    "validation": Check,
+    "notes": Note,
+    "results": Result,
+    "effects": Effect,
+    "null_distributions": NullDraw,
+    "curves": CurvePoint,
+    "exposures": Exposure,
+    "drivers": Driver,
+    "subgroups": Subgroup,
+}
+SCHEMAS = {name: schema_of(kind) for name, kind in TABLES.items()}
 
 
 @dataclass(frozen=True)
@@ -43,6 +61,11 @@ class Review:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         return {name: getattr(self, name) for name in SCHEMAS}
+
+    def rows(self, kind: type[Row]) -> list[Row]:
+        """The table of these records, as records."""
+        name = next(name for name, own in TABLES.items() if own is kind)
+        return typed_rows(kind, getattr(self, name))
 
     @property
     def warnings(self) -> list[str]:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mlfrt.effects.difference import difference
-from mlfrt.hypotheses.comparison import Comparison
+from mlfrt.metrics.difference import difference
+from mlfrt.records.effects import Driver, Subgroup
 from mlfrt.seeds import Stream
+from mlfrt.statistics.comparison import Comparison
 from mlfrt.statistics.covariates import BINS, MISSING
 from mlfrt.statistics.fast.cells import sides
 from mlfrt.statistics.folds import make_folds
@@ -28,8 +29,8 @@ class _Split:
 
 
 def find_subgroups(
-    comparison: Comparison, residuals: np.ndarray, alpha: float
-) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    comparison: Comparison, residuals: np.ndarray, name: str, alpha: float
+) -> tuple[list[Driver], list[Subgroup]]:
     """Rows of the `drivers` and the `subgroups` tables. Both are empty if the experiment is too small."""
     design, arms, bins = comparison.randomizer, comparison.observed, comparison.covariates.bins
     small_blocks = design.blocks is not None and len(arms) < 20 * (design.blocks.max() + 1)
@@ -50,7 +51,10 @@ def find_subgroups(
     if not splits:
         return [], []
     names, total = comparison.covariates.names, sum(split.strength for split in splits)
-    drivers = [{"covariate": names[split.covariate], "importance": split.strength / total} for split in splits]
+    drivers = [
+        Driver(outcome=name, arm=comparison.arm, covariate=names[split.covariate], importance=split.strength / total)
+        for split in splits
+    ]
 
     leaves: list[list[tuple[int, np.ndarray]]] = []
     for side in (splits[0].side, ~splits[0].side):
@@ -72,16 +76,18 @@ def find_subgroups(
         found = difference(np.where(members & ~exploring, residuals, np.nan), arms, design)
         lower, upper = found.interval(alpha)
         subgroups.append(
-            {
-                "rule": " and ".join(_describe(comparison, *condition) for condition in conditions),
-                "share": members.mean(),
-                "estimate": found.estimate,
-                "standard_error": found.standard_error,
-                "ci_lower": lower,
-                "ci_upper": upper,
-                "n_treated": found.n_treated,
-                "n_control": found.n_control,
-            }
+            Subgroup(
+                outcome=name,
+                arm=comparison.arm,
+                rule=" and ".join(_describe(comparison, *condition) for condition in conditions),
+                share=members.mean(),
+                estimate=found.estimate,
+                standard_error=found.standard_error,
+                ci_lower=lower,
+                ci_upper=upper,
+                n_treated=found.n_treated,
+                n_control=found.n_control,
+            )
         )
     return drivers, subgroups
 

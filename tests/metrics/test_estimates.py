@@ -5,7 +5,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import mlfrt
-from mlfrt.effects.difference import difference
+from mlfrt.metrics.difference import difference
 from tests.experiments import units, write_experiment
 
 RNG = np.random.default_rng(0)

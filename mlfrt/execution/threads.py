@@ -5,17 +5,14 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import scipy.linalg  # noqa: F401 (it brings a second BLAS, and only loaded ones can be found)
 from threadpoolctl import ThreadpoolController
 
-from mlfrt import progress
-from mlfrt.hypotheses.job import Chunk, Job, Mapper, Preparation
-
-if TYPE_CHECKING:
-    from mlfrt.store.checkpoints import Checkpoints
+from mlfrt.execution import progress
+from mlfrt.execution.jobs import Chunk, Job, Preparation, Runner, Value
 
 _BLAS = ThreadpoolController().select(user_api="blas")
 _lock = threading.Lock()
@@ -55,11 +52,11 @@ def score_chunk(job: Job, chunk: Chunk) -> np.ndarray:
         return job.score(chunk)
 
 
-class ThreadMapper(Mapper):
+class ThreadRunner(Runner):
     """Use it in a `with` block, which drops any work that is still waiting at its end."""
 
-    def __init__(self, workers: int | None = None, checkpoints: "Checkpoints | None" = None) -> None:
-        self._workers, self._checkpoints = workers or available_cores(), checkpoints
+    def __init__(self, workers: int | None = None) -> None:
+        self._workers = workers or available_cores()
         self._pool = ThreadPoolExecutor(self._workers)
 
     def __enter__(self) -> Self:
@@ -68,17 +65,21 @@ class ThreadMapper(Mapper):
     def __exit__(self, *_: object) -> None:
         self._pool.shutdown(cancel_futures=True)
 
-    def start(self, preparations: Sequence[Preparation]) -> Iterator[Any]:
-        return self._map(run_preparation, [(preparation,) for preparation in preparations])
+    def step(self, name: str, run: Callable[..., Value], *arguments: Any, retry: bool = False) -> Value:
+        with single_threaded():
+            return run(*arguments)
+
+    def prepare(self, preparations: Sequence[Preparation]) -> list[Any]:
+        return list(self._map(run_preparation, [(preparation,) for preparation in preparations]))
 
     def score(self, work: Sequence[tuple[Job, Chunk]]) -> list[np.ndarray]:
         return list(self._map(self._score, work))
 
     def _score(self, job: Job, chunk: Chunk) -> np.ndarray:
-        if self._checkpoints is None:
+        if self.saved is None:
             return score_chunk(job, chunk)
-        if (scores := self._checkpoints.load(job, chunk)) is None:
-            self._checkpoints.save(job, chunk, scores := score_chunk(job, chunk))
+        if (scores := self.saved.load(job, chunk)) is None:
+            self.saved.save(job, chunk, scores := score_chunk(job, chunk))
         return scores
 
     def _map(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> Iterator[Any]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mlfrt.findings import Note
+from mlfrt.records.notes import Note
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

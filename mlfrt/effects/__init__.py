@@ -1,1 +1,0 @@
-"""How large the effect is, and for whom."""

@@ -1,0 +1,62 @@
+"""From typed rows to tables and back. A row's class is its table's schema."""
+
+from collections.abc import Iterable
+from dataclasses import fields
+from datetime import datetime
+from math import nan
+from types import NoneType, UnionType
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin
+
+import pandas as pd
+import pyarrow as pa
+
+FORMAT_VERSION = 1
+
+Row = TypeVar("Row")
+
+_KEYS = {"experiment_id": pa.string(), "review_id": pa.string()}
+_TYPES = {
+    str: pa.string(),
+    float: pa.float64(),
+    int: pa.int64(),
+    bool: pa.bool_(),
+    datetime: pa.timestamp("us", tz="UTC"),
+}
+
+
+def _plain_type(annotation: Any) -> type:
+    if get_origin(annotation) in (Union, UnionType):
+        return _plain_type(next(part for part in get_args(annotation) if part is not NoneType))
+    return str if get_origin(annotation) is Literal else annotation
+
+
+def schema_of(kind: type) -> pa.Schema:
+    return pa.schema(_KEYS | {field.name: _TYPES[_plain_type(field.type)] for field in fields(kind)})
+
+
+def build_table(kind: type[Row], rows: Iterable[Row] | pd.DataFrame, **keys: str) -> pd.DataFrame:
+    """The rows under their schema, with these `keys` in every row. Columns that a frame lacks are null."""
+    frame = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame([vars(row) for row in rows])
+    frame, schema = frame.assign(**keys), schema_of(kind)
+    columns = [
+        pa.array(frame[column.name], from_pandas=True).cast(column.type)
+        if column.name in frame and frame[column.name].notna().any()
+        else pa.nulls(len(frame), column.type)
+        for column in schema
+    ]
+    return pa.table(columns, schema=schema).to_pandas()
+
+
+def typed_rows(kind: type[Row], table: pd.DataFrame) -> list[Row]:
+    """A null is NaN in a `float` field, and None in any other."""
+
+    def typed(value: Any, annotation: Any) -> Any:
+        if pd.isna(value):
+            return nan if annotation is float else None
+        return int(value) if _plain_type(annotation) is int else value
+
+    declared = fields(kind)  # type: ignore[arg-type]
+    return [
+        kind(**{field.name: typed(row.get(field.name), field.type) for field in declared})
+        for row in table.to_dict("records")
+    ]
