@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from mlfrt.reviews.storing import Store
     from mlfrt.statistics import Refit
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # In a checkout flows/ and tasks/ sit beside the package; in a wheel they are inside it.
 _checkout = Path(__file__).resolve().parent.parent

@@ -17,6 +17,10 @@ class Stream(IntEnum):
     HALVES = 6
     SUBSAMPLE = 7
     PLANNING = 8
+    SAMPLE = 9
+    BUNDLES = 10
+    TARGETING = 11
+    LOOKS = 12
 
 
 def generator(seed: int, stream: Stream, index: int = 0) -> np.random.Generator:

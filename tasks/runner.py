@@ -15,7 +15,8 @@ from prefect.utilities.annotations import quote
 
 from mlfrt.execution import progress
 from mlfrt.execution.jobs import Chunk, Job, Preparation, Runner, Value
-from mlfrt.execution.threads import available_cores
+from mlfrt.execution.partitions import Partition, Sweep, Totals
+from mlfrt.execution.threads import available_cores, in_waves
 
 Work = Sequence[tuple[Job, Chunk]]
 
@@ -99,6 +100,10 @@ class TaskRunner(Runner):
             self._leaves.append(state)
             self._finish(work[waiting[index]][0].label)
         return results
+
+    def sweep(self, sweep: Sweep[Totals], partitions: Sequence[Partition]) -> Iterator[Totals]:
+        for preparations in in_waves(sweep, partitions, available_cores()):
+            yield from self.prepare(preparations)
 
     def _plan(self, count: int) -> None:
         self._planned += count

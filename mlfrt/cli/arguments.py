@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mlfrt.errors import InputError
-from mlfrt.experiment.loading import table_settings
+from mlfrt.experiment.flags import table_settings
 from mlfrt.operations.folder import SUFFIXES
 
 _TABLE_FLAGS = (

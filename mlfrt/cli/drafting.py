@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mlfrt.cli.main import DONE
 from mlfrt.errors import InputError
-from mlfrt.experiment.loading import table_name
+from mlfrt.experiment.flags import table_name
 from mlfrt.intake.drafting import draft
 
 

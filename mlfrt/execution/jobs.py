@@ -1,11 +1,13 @@
 """Work that can be cut into chunks of draws and scored anywhere, in any order."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
+
+from mlfrt.execution.partitions import Partition, Sweep, Totals
 
 Value = TypeVar("Value")
 
@@ -76,6 +78,10 @@ class Runner(ABC):
     @abstractmethod
     def score(self, work: Sequence[tuple[Job, Chunk]]) -> list[np.ndarray]:
         """Side by side, and perhaps on other machines. Results come in the order given."""
+
+    @abstractmethod
+    def sweep(self, sweep: Sweep[Totals], partitions: Sequence[Partition]) -> Iterator[Totals]:
+        """Each partition's totals in turn, perhaps from other machines. Only a few are held at once."""
 
 
 def run_jobs(jobs: Sequence[Job], runner: Runner) -> list[Any]:

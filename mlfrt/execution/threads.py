@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from mlfrt.execution import progress
 from mlfrt.execution.jobs import Chunk, Job, Preparation, Runner, Value
+from mlfrt.execution.partitions import Partition, Sweep, Totals
 
 _BLAS = ThreadpoolController().select(user_api="blas")
 _lock = threading.Lock()
@@ -52,6 +54,13 @@ def score_chunk(job: Job, chunk: Chunk) -> np.ndarray:
         return job.score(chunk)
 
 
+def in_waves(sweep: Sweep[Any], partitions: Sequence[Partition], size: int) -> Iterator[list[Preparation]]:
+    """A sweep's work, `size` partitions at a time, so that their totals do not pile up."""
+    for start in range(0, len(partitions), size):
+        wave = partitions[start : start + size]
+        yield [Preparation(f"{sweep.label}: {part.label}", partial(sweep.total, part)) for part in wave]
+
+
 class ThreadRunner(Runner):
     """Use it in a `with` block, which drops any work that is still waiting at its end."""
 
@@ -74,6 +83,10 @@ class ThreadRunner(Runner):
 
     def score(self, work: Sequence[tuple[Job, Chunk]]) -> list[np.ndarray]:
         return list(self._map(self._score, work))
+
+    def sweep(self, sweep: Sweep[Totals], partitions: Sequence[Partition]) -> Iterator[Totals]:
+        for preparations in in_waves(sweep, partitions, self._workers):
+            yield from self.prepare(preparations)
 
     def _score(self, job: Job, chunk: Chunk) -> np.ndarray:
         if self.saved is None:

@@ -4,16 +4,18 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from mlfrt.keys import Keyword, Section, Text
+from mlfrt.experiment.roles import RoleKeys
+from mlfrt.keys import Keyword, Text
 
 
-class Outcome(Section):
+class Outcome(RoleKeys):
     bare = "name"
 
     name: Text  # a column, unless the outcome is a ratio
     numerator: Text | None = None
     denominator: Text | None = None
-    lower_is_better: bool = False
+    trials: Text | None = None  # the column of how many units a row stands for, of which `name` succeeded
+    if_missing: float | None = None  # what an empty cell stands for
     cap: float | None = Field(default=None, gt=0.5, lt=1)  # a quantile of all arms pooled
     aggregate: Annotated[Literal["sum", "mean", "max"], Keyword] = "sum"
 

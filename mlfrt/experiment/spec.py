@@ -16,7 +16,7 @@ class Treatment(Section):
     bare = "column"
 
     column: Text
-    control: Text | None = None
+    control: Text | tuple[Text, ...] | None = None  # several labels are pooled
 
 
 class NetworkKeys(Section):
@@ -60,14 +60,21 @@ class Conditioning(Section):
 
 class Experiment(Section):
     id: Text = Field(min_length=1, max_length=200)
-    status: Annotated[Literal["closed", "running"] | None, Keyword] = None
+    status: Annotated[Literal["closed", "running", "archived"] | None, Keyword] = None
     closes_at: datetime | None = None
+    starts_at: datetime | None = None
+    as_of: datetime | None = None
+    timeout: Text | None = None  # the longest that its review may take, such as 30m
     data: Source
     unit: Text | None = None
     treatment: Treatment
     outcomes: Annotated[tuple[Outcome, ...], Listed] = Field(min_length=1)
     covariates: Texts = Field(default=(), max_length=MAX_COVARIATES)
     categorical: Texts = ()
+    segments: Texts = ()  # columns whose slices are estimated
+    frequency: Text | None = None  # the column of how many units a row stands for
+    expectations: str | None = None  # the user's own Great Expectations suite
+    looks: Annotated[Literal["nightly"] | None, Keyword] = None
     filters: Annotated[tuple[Filter, ...], Listed] = ()
     duplicates: Annotated[Literal["error", "drop", "keep_first", "aggregate"], Keyword] = "error"
     design: Annotated[SerializeAsAny[DesignKeys], BeforeValidator(design_keys)] = CompleteKeys()
@@ -81,7 +88,8 @@ class Experiment(Section):
     chunk_size: int | None = Field(default=None, ge=1)
     seed: int = Field(default=0, ge=0, lt=2**63)
     alpha: Share = 0.05
-    correction: Annotated[Literal["holm", "benjamini_hochberg"], Keyword] = "holm"
+    correction: Annotated[Literal["holm", "benjamini_hochberg"] | None, Keyword] = None
+    alternative: Annotated[Literal["two_sided", "greater", "less"], Keyword] = "two_sided"
 
     _command: str = PrivateAttr("")
 
@@ -91,7 +99,7 @@ class Experiment(Section):
         word = str(value).lower()
         return {} if word in ("true", "yes", "on") else None if word in ("false", "no", "off") else value
 
-    @field_validator("closes_at", mode="before")
+    @field_validator("closes_at", "starts_at", "as_of", mode="before")
     @classmethod
     def _moment(cls, value: Any) -> Any:
         if value is None:
@@ -124,5 +132,5 @@ class Experiment(Section):
 
     def is_closed(self, now: datetime) -> bool:
         if self.closes_at is not None and self.status != "closed":
-            return now >= self.closes_at
+            return (self.as_of or now) >= self.closes_at
         return self.status != "running"

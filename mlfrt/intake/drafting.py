@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from mlfrt.errors import InputError, concerning
-from mlfrt.experiment.loading import table_name
+from mlfrt.experiment.flags import table_name
 from mlfrt.intake.arms import default_control, read_labels
 from mlfrt.intake.loading import spelling_of
 from mlfrt.intake.oddities import is_constant, is_id_like

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mlfrt.errors import InputError, concerning
+from mlfrt.execution.jobs import Runner
 from mlfrt.experiment.spec import Experiment, NetworkKeys, Source
 from mlfrt.intake.arms import read_labels, resolve_arms
 from mlfrt.intake.duplicates import apply_policy
@@ -46,11 +47,12 @@ def _design_columns(experiment: Experiment) -> list[str]:
     return [*experiment.design.value_columns, *focal]
 
 
-def load_units(experiment: Experiment) -> Units:
+def load_units(experiment: Experiment, *, raw: RawTable | None = None, runner: Runner | None = None) -> Units:
+    """`raw` stands for the experiment's `data`, where an earlier step has built that table."""
     treatment, required = experiment.treatment, required_columns(experiment)
     with concerning(experiment.data.name):
         filtered = [rule.column for rule in experiment.filters]
-        raw = read_table(
+        raw = raw or read_table(
             experiment.data, Wanted(tuple(dict.fromkeys(required + filtered)), tuple(outcome_columns(experiment)))
         )
         frame, spelling, notes = raw.frame, spelling_of(experiment.data, raw), list(raw.notes)

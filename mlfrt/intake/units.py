@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mlfrt.designs.keys import Assigned
+from mlfrt.execution.partitions import Partition
 from mlfrt.records.notes import Note
 
 
@@ -26,6 +27,7 @@ class Units:
     notes: tuple[Note, ...] = ()
     edges: pd.DataFrame | None = None  # source, target and perhaps weight; ids typed like the unit column
     assignments: np.ndarray | None = None  # a matrix design: one row an assignment, one column a unit
+    streamed: tuple[Partition, ...] = ()  # of a table that is not held in memory; `table` is then `in_sample` of it
 
     @property
     def assigned(self) -> Assigned:

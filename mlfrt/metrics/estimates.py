@@ -66,7 +66,9 @@ def effect_row(comparison: Comparison, adjusted: Adjusted, alpha: float, outcome
         ci_upper=upper,
         n_treated=plain.n_treated,
         n_control=plain.n_control,
-        lower_is_better=outcome.lower_is_better,
+        lower_is_better=bool(outcome.lower_is_better),
+        direction_declared=outcome.direction_declared,
+        cap=outcome.cap or np.nan,
         is_rate=is_rate,
     )
     # A ratio to a level that may be zero or negative would mislead.

@@ -26,6 +26,12 @@ class Effect:
     n_control: int
     lower_is_better: bool
     is_rate: bool  # the outcome is 0/1
+    direction_declared: bool | None = None  # if not, a change is higher or lower, and neither better nor worse
+    cap: float = nan  # the quantile at which the outcome was capped
+    variance_removed: float = nan  # by the covariates, as a share of the plain comparison's
+    spread_ratio: float = nan  # the arm's standard deviation over the control's; not for 0/1 outcomes or ratios
+    spread_lower: float = nan
+    spread_upper: float = nan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,3 +58,7 @@ class Subgroup:
     ci_upper: float
     n_treated: int
     n_control: int
+    relative_lift: float = nan
+    lift_lower: float = nan
+    lift_upper: float = nan
+    estimated_on: float = nan  # the share of all units that did not help to find it

@@ -1,14 +1,20 @@
 """A finished review."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from mlfrt.records.decisions import Decision, Score, Segment
 from mlfrt.records.effects import Driver, Effect, Subgroup
+from mlfrt.records.ledger import LedgerLine, Query
+from mlfrt.records.looks import Look
 from mlfrt.records.notes import Check, Note
 from mlfrt.records.run import Run
-from mlfrt.records.tables import Row, schema_of, typed_rows
+from mlfrt.records.tables import Row, build_table, empty_table, schema_of, typed_rows
+from mlfrt.records.targeting import GainPoint, Rule
 from mlfrt.records.tests import CurvePoint, Exposure, NullDraw, Result
 
 if TYPE_CHECKING:
@@ -25,6 +31,14 @@ TABLES: dict[str, type] = {
     "exposures": Exposure,
     "drivers": Driver,
     "subgroups": Subgroup,
+    "decisions": Decision,
+    "scorecard": Score,
+    "segments": Segment,
+    "targeting": Rule,
+    "gain_curves": GainPoint,
+    "ledger": LedgerLine,
+    "queries": Query,
+    "looks": Look,
 }
 SCHEMAS = {name: schema_of(kind) for name, kind in TABLES.items()}
 
@@ -53,6 +67,14 @@ class Review:
     report: str | None = None
     unchanged: bool = False  # read back from the store, because neither data nor settings had changed
     images: tuple[Image, ...] = ()  # the report's plots, if this run drew them
+    decisions: pd.DataFrame = field(default_factory=partial(empty_table, Decision))
+    scorecard: pd.DataFrame = field(default_factory=partial(empty_table, Score))
+    segments: pd.DataFrame = field(default_factory=partial(empty_table, Segment))
+    targeting: pd.DataFrame = field(default_factory=partial(empty_table, Rule))
+    gain_curves: pd.DataFrame = field(default_factory=partial(empty_table, GainPoint))
+    ledger: pd.DataFrame = field(default_factory=partial(empty_table, LedgerLine))
+    queries: pd.DataFrame = field(default_factory=partial(empty_table, Query))
+    looks: pd.DataFrame = field(default_factory=partial(empty_table, Look))
 
     @property
     def run(self) -> pd.Series:
@@ -66,6 +88,16 @@ class Review:
         """The table of these records, as records."""
         name = next(name for name, own in TABLES.items() if own is kind)
         return typed_rows(kind, getattr(self, name))
+
+    def with_rows(self, rows: Sequence[object]) -> "Review":
+        """This review with each record added to its own table."""
+        keys = {key: self.run[key] for key in ("experiment_id", "review_id")}
+        grown = {
+            name: build_table(kind, [*self.rows(kind), *added], **keys)
+            for name, kind in TABLES.items()
+            if (added := [row for row in rows if type(row) is kind])
+        }
+        return replace(self, **grown)  # type: ignore[arg-type]
 
     @property
     def warnings(self) -> list[str]:

@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 import pandas as pd
 import pyarrow as pa
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Row = TypeVar("Row")
 
@@ -45,6 +45,10 @@ def build_table(kind: type[Row], rows: Iterable[Row] | pd.DataFrame, **keys: str
         for column in schema
     ]
     return pa.table(columns, schema=schema).to_pandas()
+
+
+def empty_table(kind: type) -> pd.DataFrame:
+    return schema_of(kind).empty_table().to_pandas()
 
 
 def typed_rows(kind: type[Row], table: pd.DataFrame) -> list[Row]:

@@ -24,6 +24,8 @@ class Result:
     acceptance_rate: float = nan
     standardized_difference: float = nan
     gamma: float = nan
+    pvalue_relative: float = nan  # heterogeneity: against one relative lift for everyone, corrected alike
+    n_bundles: int | None = None  # if bundles of units were redrawn
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -37,7 +37,7 @@ _LIBRARIES = (
 
 
 def aggregate(plan: Plan, checks: list[Check], health: Health, drawn: list[Note], findings: Findings) -> Review:
-    correct = holm if plan.experiment.correction == "holm" else scipy.stats.false_discovery_control
+    correct = holm if plan.experiment.correction != "benjamini_hochberg" else scipy.stats.false_discovery_control
     adjusted = correct(np.array([result.pvalue for result in findings.results])) if findings.results else []
     tested = [replace(result, pvalue_adjusted=float(p)) for result, p in zip(findings.results, adjusted, strict=True)]
     results = health.results + tested
@@ -61,12 +61,15 @@ def aggregate(plan: Plan, checks: list[Check], health: Health, drawn: list[Note]
             for name, table in rows.items()
         }
     )
+    review = review.with_rows(plan.rows)
     return replace(review, runs=review.runs.assign(headline=headline(review)))
 
 
 def _run(plan: Plan, tested: list[TestResult]) -> Run:
     experiment = plan.experiment
-    correction = "Holm's correction" if experiment.correction == "holm" else "The Benjamini-Hochberg correction"
+    correction = (
+        "Holm's correction" if experiment.correction != "benjamini_hochberg" else "The Benjamini-Hochberg correction"
+    )
     kinds = ", ".join(dict.fromkeys(result.test for result in tested))
     family = f"{correction} over the {len(tested)} outcome tests of this review ({kinds}), for all outcomes and arms"
     versions = {"mlfrt": __version__, "python": platform.python_version()} | {
@@ -96,7 +99,7 @@ def _run(plan: Plan, tested: list[TestResult]) -> Run:
 def _resolution_notes(plan: Plan, tested: list[TestResult]) -> list[Note]:
     """Say so when a test could not have rejected, whatever the data."""
     needed, notes = (
-        plan.experiment.alpha / (len(tested) if plan.experiment.correction == "holm" and tested else 1),
+        plan.experiment.alpha / (len(tested) if plan.experiment.correction != "benjamini_hochberg" and tested else 1),
         [],
     )
     for result in tested:

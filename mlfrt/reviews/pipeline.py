@@ -7,15 +7,15 @@ from mlfrt.records.review import Review
 from mlfrt.reviews.aggregation import aggregate
 from mlfrt.reviews.drawing import plan_drawings
 from mlfrt.reviews.health import check_health
+from mlfrt.reviews.loading import load_plan
 from mlfrt.reviews.outcomes import Findings, examine_outcomes
-from mlfrt.reviews.plan import load_plan
 from mlfrt.reviews.preparing import prepare_comparisons
 from mlfrt.reviews.storing import Store
 from mlfrt.store.checkpoints import Checkpoints
 
 
 def run_review(experiment: Experiment, store: Store | None, runner: Runner, *, skip_unchanged: bool = False) -> Review:
-    plan = runner.step("load", load_plan, experiment, store and store.files, retry=True)
+    plan = runner.step("load", load_plan, experiment, store and store.files, runner, retry=True)
     if store and skip_unchanged:
         earlier = runner.step("look for an earlier review", store.current, experiment.id, plan.fingerprint, retry=True)
         if earlier is not None:

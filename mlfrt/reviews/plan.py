@@ -1,36 +1,20 @@
 """What a review will do, settled before any test runs."""
 
-import hashlib
-import json
 import math
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from typing import Any
 
-from mlfrt import __version__
 from mlfrt.designs import Design
 from mlfrt.errors import InputError, concerning, suggest
 from mlfrt.experiment.spec import Experiment
 from mlfrt.hypotheses import HYPOTHESES
 from mlfrt.hypotheses.base import Hypothesis, Setting
-from mlfrt.intake.loading import load_units
 from mlfrt.intake.units import Units
 from mlfrt.limits import MAX_DRAWS
+from mlfrt.reviews.identity import fingerprint, review_key
 from mlfrt.statistics.comparison import Comparison, Options
-from mlfrt.store.closes import is_closed
-from mlfrt.store.files import Files
 
 _CHEAP_ENUMERATION = 50_000
-
-# Where the data lives and how work is cut up change no result; the status shows in the scope.
-_NOT_IN_FINGERPRINT = {
-    "status": True,
-    "closes_at": True,
-    "chunk_size": True,
-    "data": {"path"},
-    "network": {"edges": {"path"}},
-    "design": {"assignments": {"path"}},
-}
 
 
 @dataclass(frozen=True)
@@ -38,6 +22,7 @@ class Plan:
     experiment: Experiment
     units: Units
     closed: bool  # a running experiment gets health checks only
+    rows: tuple[object, ...] = ()  # records that loading leaves for the review's tables
 
     @property
     def scope(self) -> str:
@@ -45,16 +30,11 @@ class Plan:
 
     @property
     def fingerprint(self) -> str:
-        # Defaults are left out, so that a later release's new keys do not make every experiment look changed.
-        settings = self.experiment.model_dump(mode="json", exclude_defaults=True, exclude=_NOT_IN_FINGERPRINT)  # type: ignore[arg-type]
-        return hashlib.sha256(
-            json.dumps([settings, self.units.data_hash, self.scope], sort_keys=True).encode()
-        ).hexdigest()
+        return fingerprint(self.experiment, self.units, self.scope)
 
     @property
     def key(self) -> str:
-        """The same for two runs exactly when their numbers are."""
-        return hashlib.sha256(f"{self.fingerprint} {__version__}".encode()).hexdigest()[:12]
+        return review_key(self.fingerprint)
 
     @property
     def tests_balance(self) -> bool:
@@ -120,10 +100,3 @@ def check_tests(experiment: Experiment) -> None:
             raise InputError(f"In `tests`: there is no test called {name!r}. {suggest(name, ['balance', *known])}")
         if name in known and (obstacle := known[name].obstacle(experiment)):
             raise InputError(obstacle)
-
-
-def load_plan(experiment: Experiment, store: Files | None) -> Plan:
-    """The load step. A close recorded in the store overrides the experiment file's status."""
-    check_tests(experiment)
-    closed = experiment.is_closed(datetime.now(UTC)) or (store is not None and is_closed(store, experiment.id))
-    return Plan(experiment, load_units(experiment), closed)

@@ -18,6 +18,7 @@ from mlfrt.store.checkpoints import scratch_folder
 from mlfrt.store.files import Files, slug
 
 _MARKER = "runs.parquet"  # written last: a folder without it is no review
+_FORMAT_1_TABLES = list(SCHEMAS)[:10]
 
 
 class Pages(Protocol):
@@ -38,6 +39,13 @@ class Archive:
         return [f"{top}/{name.rpartition('/')[0]}" for name in self.files.find(top) if name.endswith(f"/{_MARKER}")]
 
     def _table(self, folder: str, name: str) -> pa.Table:
+        """Under today's schema: what an older format lacks is null, or an empty table."""
+        schema = SCHEMAS[name]
+        if name not in _FORMAT_1_TABLES and self._stored(folder, "runs")["format_version"][0].as_py() == 1:
+            return schema.empty_table()
+        return pa.concat_tables([schema.empty_table(), self._stored(folder, name)], promote_options="default")
+
+    def _stored(self, folder: str, name: str) -> pa.Table:
         try:
             table = pyarrow.parquet.read_table(pa.BufferReader(self.files.read(f"{folder}/{name}.parquet") or b""))
         except (pa.ArrowInvalid, OSError):

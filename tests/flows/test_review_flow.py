@@ -15,7 +15,7 @@ from mlfrt.flows.review import review_experiment
 from mlfrt.tasks.on_dask import fetch_state
 
 import mlfrt
-from mlfrt.reviews import plan
+from mlfrt.reviews import loading
 from mlfrt.store.files import Files
 from tests.conftest import ROOT
 from tests.experiments import HILLSTROM_COVARIATES, assert_same_numbers, units, write_experiment
@@ -69,7 +69,7 @@ def test_reads_and_writes_retry_but_bad_input_does_not(api, tmp_path, monkeypatc
 
         monkeypatch.setattr(holder, name, flaky)
 
-    failing_once(plan, "load_units"), failing_once(Files, "write_folder")
+    failing_once(loading, "load_units"), failing_once(Files, "write_folder")
     assert review_experiment(str(write_experiment(tmp_path, covariates=[])), str(tmp_path / "store")).report
     with pytest.raises(mlfrt.InputError, match="no column 'nope'"):
         review_experiment(str(write_experiment(tmp_path, outcomes=["nope"])), str(tmp_path / "store"))

@@ -4,7 +4,7 @@ from mlfrt.cli.flags.shared import Command, add_json, add_notify, add_running, a
 
 
 def declare(command: Command) -> None:
-    nightly = command("nightly", "reviewing:nightly", "Review what has changed in a folder of experiment files.")
+    nightly = command("nightly", "nightly:nightly", "Review what has changed in a folder of experiment files.")
     nightly.add_argument("directory", metavar="DIR")
     add_running(nightly)
     add_notify(nightly)

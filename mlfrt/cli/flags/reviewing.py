@@ -4,7 +4,7 @@ from mlfrt.cli.flags.shared import Command, add_columns, add_running, positive, 
 
 
 def declare(command: Command) -> None:
-    add_running(command("demo", "reviewing:demo", "Review the bundled examples."))
+    add_running(command("demo", "nightly:demo", "Review the bundled examples."))
 
     review = command("review", "reviewing:review", "Review one experiment.")
     review.add_argument("source", metavar="EXPERIMENT.yaml|TABLE")
@@ -16,6 +16,7 @@ def declare(command: Command) -> None:
     )
     review.add_argument("--draws", type=positive, metavar="N", help="default: 999, or more for a large family of tests")
     review.add_argument("--seed", type=int, metavar="N")
+    review.add_argument("--as-of", metavar="TIME", help="the data is complete up to here; it also stands for the clock")
     add_running(review)
     table = review.add_argument_group("for a table with no experiment file")
     add_columns(table)
