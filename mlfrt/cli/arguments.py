@@ -12,6 +12,12 @@ _TABLE_FLAGS = (
     "treatment",
     "control",
     "outcome",
+    "goal",
+    "mde",
+    "guardrail",
+    "margin",
+    "lower_is_better",
+    "segment",
     "covariate",
     "unit",
     "block",
@@ -27,9 +33,10 @@ def experiment_source(source: str, options: Namespace) -> str | dict[str, Any]:
     flags = {flag: value for flag in _TABLE_FLAGS if (value := getattr(options, flag, None)) is not None}
     if source.lower().endswith(SUFFIXES):
         if flags:
-            raise InputError(f"--{next(iter(flags))} is for a table. For {source}, set it in that file.")
+            flag = next(iter(flags)).replace("_", "-")
+            raise InputError(f"--{flag} is for a table. For {source}, set it in that file.")
         return str(Path(source).expanduser().absolute())
-    if "treatment" not in flags or "outcome" not in flags:
+    if "treatment" not in flags or not flags.keys() & {"outcome", "goal", "guardrail"}:
         raise InputError(
             f"A table needs --treatment and --outcome. Or draft an experiment file with `mlfrt init {source}`."
         )

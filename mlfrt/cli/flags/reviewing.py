@@ -1,5 +1,7 @@
 """The flags of mlfrt demo and review."""
 
+from typing import Any
+
 from mlfrt.cli.flags.shared import Command, add_columns, add_running, positive, words
 
 
@@ -17,6 +19,9 @@ def declare(command: Command) -> None:
     review.add_argument("--draws", type=positive, metavar="N", help="default: 999, or more for a large family of tests")
     review.add_argument("--seed", type=int, metavar="N")
     review.add_argument("--as-of", metavar="TIME", help="the data is complete up to here; it also stands for the clock")
+    review.add_argument(
+        "--alternative", metavar="SIDE", help="two_sided (default), greater or less; for the signed statistics"
+    )
     add_running(review)
     table = review.add_argument_group("for a table with no experiment file")
     add_columns(table)
@@ -27,4 +32,25 @@ def declare(command: Command) -> None:
         "--probability", metavar="P", help="each unit had this chance of treatment: a number or a column"
     )
     table.add_argument("--edges", metavar="TABLE", help="ties between units, in columns source and target")
+    _add_roles(table)
     table.add_argument("--id", help="the experiment's name (default: the table's)")
+
+
+def _add_roles(table: Any) -> None:
+    repeated = {
+        "--goal": ("COL", "an outcome that the change is meant to improve; with one, the review ends in a decision"),
+        "--mde": ("[COL=]SIZE", "the least gain in a goal that is worth having: 2%% (relative) or 0.5 (absolute)"),
+        "--guardrail": ("COL", "an outcome that the change must not harm"),
+        "--margin": ("[COL=]SIZE", "the greatest harm to a guardrail that can be borne: 1%% or 0.5"),
+        "--segment": ("COL", "estimate the effect in each of this column's slices"),
+    }
+    for flag, (metavar, purpose) in repeated.items():
+        table.add_argument(flag, metavar=metavar, action="append", help=f"{purpose}; may be repeated")
+    table.add_argument(
+        "--lower-is-better",
+        metavar="COL",
+        action="append",
+        nargs="?",
+        const="",
+        help="a fall in this outcome is good; with no name, in every outcome",
+    )
