@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from mlfrt.designs import KINDS
 from mlfrt.errors import InputError, concerning, suggest
+from mlfrt.experiment.definitions import resolve
 from mlfrt.experiment.document import read_document
 from mlfrt.experiment.flags import OVERRIDE_FLAGS, as_flags, table_command
 from mlfrt.experiment.spec import Experiment, Source
@@ -35,8 +36,10 @@ def load_experiment(source: ExperimentSource, overrides: Mapping[str, Any] | Non
 
 
 def _validated(settings: dict[str, Any], base: Path) -> Experiment:
+    settings, included = resolve(settings, base)
     try:
         experiment = _anchored(Experiment.model_validate(settings), base)
+        experiment._included = included
         return experiment.model_copy(
             update={"expectations": experiment.expectations and absolute(experiment.expectations, base)}
         )
@@ -51,8 +54,13 @@ def _validated(settings: dict[str, Any], base: Path) -> Experiment:
 def _anchored(section: Any, base: Path) -> Any:
     if isinstance(section, Source):
         return section.model_copy(update={"path": section.path and absolute(section.path, base)})
-    nested = {key: _anchored(value, base) for key, value in section if isinstance(value, BaseModel)}
-    return section.model_copy(update=nested)
+    if isinstance(section, tuple):
+        return tuple(_anchored(part, base) for part in section)
+    if isinstance(section, dict):
+        return {key: _anchored(part, base) for key, part in section.items()}
+    if not isinstance(section, BaseModel):
+        return section
+    return section.model_copy(update={key: _anchored(getattr(section, key), base) for key in section.model_fields_set})
 
 
 def _explain(fault: Any) -> str:
@@ -64,7 +72,8 @@ def _explain(fault: Any) -> str:
         return f"The key `{place}` is missing. Add it."
     if fault["type"] == "value_error":
         problem = str(fault["ctx"]["error"])
-        return f"In `{place}`: {problem}." if place else f"{problem[0].upper()}{problem[1:]}."
+        problem += "" if problem.endswith("?") else "."
+        return f"In `{place}`: {problem}" if place else f"{problem[0].upper()}{problem[1:]}"
     given = f", not {fault['input']!r}" if isinstance(fault["input"], str | int | float) else ""
     return f"In `{place}`: {fault['msg'][0].lower()}{fault['msg'][1:]}{given}."
 
@@ -72,8 +81,10 @@ def _explain(fault: Any) -> str:
 def _known_keys(path: list[str]) -> list[str]:
     if path[:1] == ["design"]:
         return list(Source.model_fields) if path[1:] else [key for kind in KINDS.values() for key in kind.model_fields]
+    if not path:
+        return [*Experiment.model_fields, "include"]
     section: Any = Experiment
-    for key in path:
+    for key in [path[0], *path[2:]] if path[0] == "events" else path:  # a table's own name is no key
         annotation = section.model_fields[key].annotation
         section = next(kind for kind in (*get_args(annotation), annotation) if hasattr(kind, "model_fields"))
     return [field.alias or name for name, field in section.model_fields.items()]

@@ -1,15 +1,28 @@
 """The keys of an experiment file."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PrivateAttr, SerializeAsAny, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    SerializeAsAny,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from mlfrt.designs import CompleteKeys, DesignKeys, design_keys
+from mlfrt.errors import suggest
+from mlfrt.experiment.events import AttributeTable, EventTable, Measure
 from mlfrt.experiment.filters import Filter
 from mlfrt.experiment.outcomes import Outcome
+from mlfrt.experiment.times import Span, Zone, moment_in
 from mlfrt.keys import Keyword, Listed, Section, Share, Source, Text, Texts
 from mlfrt.limits import DEFAULT_BUDGET, MAX_COVARIATES, MAX_DRAWS
+
+_ON, _OFF = ("true", "yes", "on"), ("false", "no", "off")
 
 
 class Treatment(Section):
@@ -61,13 +74,20 @@ class Conditioning(Section):
 class Experiment(Section):
     id: Text = Field(min_length=1, max_length=200)
     status: Annotated[Literal["closed", "running", "archived"] | None, Keyword] = None
+    time_zone: Zone | None = None  # of moments that name none, here and in the logs; by default UTC
     closes_at: datetime | None = None
     starts_at: datetime | None = None
     as_of: datetime | None = None
+    phases: Annotated[tuple[datetime, ...], Listed] = ()  # when the split changed; gives the column `phase`
     timeout: Text | None = None  # the longest that its review may take, such as 30m
     data: Source
     unit: Text | None = None
+    time: Text | None = None  # makes `data` a log of exposures
     treatment: Treatment
+    events: dict[Text, EventTable] = {}
+    attributes: Annotated[tuple[AttributeTable, ...], Listed] = ()
+    history: Annotated[tuple[Span, ...] | None, Listed] = None  # spans before entry; empty for no history
+    measures: Annotated[tuple[Measure, ...], Listed] = ()  # the parts of ratios on events
     outcomes: Annotated[tuple[Outcome, ...], Listed] = Field(min_length=1)
     covariates: Texts = Field(default=(), max_length=MAX_COVARIATES)
     categorical: Texts = ()
@@ -92,23 +112,34 @@ class Experiment(Section):
     alternative: Annotated[Literal["two_sided", "greater", "less"], Keyword] = "two_sided"
 
     _command: str = PrivateAttr("")
+    _included: tuple[str, ...] = PrivateAttr(())
 
     @field_validator("conditioning", mode="before")
     @classmethod
     def _switch(cls, value: Any) -> Any:
         word = str(value).lower()
-        return {} if word in ("true", "yes", "on") else None if word in ("false", "no", "off") else value
+        if word in _ON:
+            return {}
+        return None if word in _OFF else value
 
     @field_validator("closes_at", "starts_at", "as_of", mode="before")
     @classmethod
-    def _moment(cls, value: Any) -> Any:
-        if value is None:
+    def _moment(cls, value: Any, checked: ValidationInfo) -> Any:
+        return None if value is None else moment_in(checked.data.get("time_zone"), value)
+
+    @field_validator("phases", mode="before")
+    @classmethod
+    def _moments(cls, value: Any, checked: ValidationInfo) -> Any:
+        moments = value if isinstance(value, list | tuple) else [value]
+        return sorted({moment_in(checked.data.get("time_zone"), moment) for moment in moments})
+
+    @field_validator("history", mode="before")
+    @classmethod
+    def _history_switch(cls, value: Any) -> Any:
+        word = str(value).lower()
+        if word in _ON:
             return None
-        try:
-            moment = datetime.fromisoformat(str(value))
-        except ValueError:
-            raise ValueError("write it like 2026-03-31 or 2026-03-31T18:00+01:00") from None
-        return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+        return () if word in _OFF else value
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -124,6 +155,46 @@ class Experiment(Section):
         if self.unit is None and (self.duplicates != "error" or (self.network and self.network.edges)):
             raise ValueError("`duplicates` and an edge list need `unit`, the column of ids")
         return self
+
+    @model_validator(mode="after")
+    def _whole_logs(self) -> Self:
+        for measure in (*self.outcomes, *self.measures):
+            if measure.events is not None and measure.events not in self.events:
+                remedy = suggest(measure.events, self.events) if self.events else "Add it under `events`"
+                raise ValueError(f"there is no table of events called {measure.events!r}. {remedy}".removesuffix("."))
+        if self.starts_at and self.closes_at and self.starts_at >= self.closes_at:
+            raise ValueError("`starts_at` must be before `closes_at`")
+        if self.history and not self.events:
+            raise ValueError("`history` is built from `events`, and there are none")
+        if self.phases and self.time is None:
+            raise ValueError("`phases` needs `time`, the column of when each unit was exposed")
+        if not self.from_logs:
+            return self
+        if self.unit is None:
+            raise ValueError("`time`, `events` and `attributes` need `unit`, the column of ids")
+        if self.events and self.time is None and self.starts_at is None:
+            raise ValueError("`events` needs `time`, the column of exposure times, or `starts_at` if all began at once")
+        if self.duplicates != "error" or self.frequency or any(outcome.trials for outcome in self.outcomes):
+            raise ValueError("`duplicates`, `frequency` and `trials` cannot go with `time`, `events` or `attributes`")
+        return self
+
+    @property
+    def from_logs(self) -> bool:
+        """Whether the units' table has to be built."""
+        return self.time is not None or bool(self.events or self.attributes)
+
+    @property
+    def included(self) -> tuple[str, ...]:
+        """The files that `include` brought in."""
+        return self._included
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        """Every table and file that a review reads, but the experiment file itself."""
+        tables = [self.data, self.network and self.network.edges, self.design.own_table]
+        tables += [table.data for table in self.events.values()] + [table.data for table in self.attributes]
+        tables += [Source(path=path) for path in (*self.included, self.expectations) if path]
+        return tuple(dict.fromkeys(table for table in tables if isinstance(table, Source)))
 
     @property
     def command(self) -> str:
