@@ -84,7 +84,7 @@ class Experiment(Section):
     unit: Text | None = None
     time: Text | None = None  # makes `data` a log of exposures
     treatment: Treatment
-    events: dict[Text, EventTable] = {}
+    events: dict[Text, EventTable] = Field(default_factory=dict)
     attributes: Annotated[tuple[AttributeTable, ...], Listed] = ()
     history: Annotated[tuple[Span, ...] | None, Listed] = None  # spans before entry; empty for no history
     measures: Annotated[tuple[Measure, ...], Listed] = ()  # the parts of ratios on events
