@@ -1,0 +1,66 @@
+"""The study's results: in full for the terminal, and in short for docs/truth.md."""
+
+from collections.abc import Iterable, Sequence
+
+from benchmarks.publishing import rewrite
+from benchmarks.truth.criteria import Assessment, Criterion, Rate, Results
+
+REPLICATIONS = 500
+_FEWEST_TO_RANK = 30  # trials; with fewer, a cell is the worst by luck
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
+
+
+def _extent(results: Results) -> str:
+    counts = [len(rows) for rows in results.values()]
+    each = f"{min(counts):,}" if min(counts) == max(counts) else f"{min(counts):,} to {max(counts):,}"
+    short = sum(count < REPLICATIONS for count in counts)
+    shortfall = f" {short} cells have fewer than the {REPLICATIONS} that the criteria ask for." if short else ""
+    minutes = sum(rows["seconds"].sum() for rows in results.values()) / 60
+    return f"{len(counts)} cells of {each} replications, in {minutes:.0f} CPU minutes.{shortfall}"
+
+
+def describe(criteria: Sequence[Criterion], results: Results) -> str:
+    """Every miss and the worst cells besides, with seeds that reproduce them."""
+    lines = [_extent(results)]
+    for criterion in criteria:
+        assessment = criterion.assess(results)
+        if assessment.findings:
+            lines.append(f"{assessment.verdict.upper()}: {criterion.title}. {assessment.overall}")
+        shown = max(3, len(assessment.missed)) if isinstance(criterion, Rate) else None
+        for finding in assessment.findings[:shown]:
+            seeds = " ".join(map(str, finding.seeds[:2]))
+            if finding.value or not isinstance(criterion, Rate):
+                lines.append(f"  {'!' if finding.missed else ' '} {finding.shown}: {finding.cell}  [{seeds}]")
+    failures = {rows["failure"].dropna().iloc[0] for rows in results.values() if "failure" in rows}
+    return "\n".join([*lines, *sorted(failures)])
+
+
+def _summary_row(criterion: Criterion, assessment: Assessment) -> list[str]:
+    ranked = [finding for finding in assessment.findings if finding.missed or finding.trials >= _FEWEST_TO_RANK]
+    verdict = assessment.verdict
+    if verdict == "missed":
+        verdict = f"**missed** in {len(assessment.missed)}" if assessment.missed else "**missed**"
+    return [
+        criterion.title,
+        str(len(assessment.findings)),
+        assessment.overall,
+        ranked[0].shown if ranked else "",
+        verdict,
+    ]
+
+
+def publish(criteria: Sequence[Criterion], results: Results) -> None:
+    assessed = [(criterion, criterion.assess(results)) for criterion in criteria]
+    header = ["Criterion", "Cells", "Faults, all cells", "Worst cell", "Verdict"]
+    parts = [_extent(results), _table(header, [_summary_row(*pair) for pair in assessed])]
+    missed = [
+        [criterion.title, finding.cell, finding.shown]
+        for criterion, assessment in assessed
+        for finding in assessment.missed
+    ]
+    if missed:
+        parts += ["Every miss:", _table(["Criterion", "Cell", "Measured"], missed)]
+    rewrite("truth.md", "truth", "\n\n".join(parts))
