@@ -28,6 +28,16 @@ class Units:
     edges: pd.DataFrame | None = None  # source, target and perhaps weight; ids typed like the unit column
     assignments: np.ndarray | None = None  # a matrix design: one row an assignment, one column a unit
     streamed: tuple[Partition, ...] = ()  # of a table that is not held in memory; `table` is then `in_sample` of it
+    n_streamed: int = 0  # the units in `streamed`
+    frequency: str | None = None  # the int64 column of how many identical units each row stands for
+    joint_known: bool = True  # False if only each outcome's own counts are known, and rows pair them arbitrarily
+
+    @property
+    def n_units(self) -> int:
+        """All of them, whether they are rows of `table`, counted in `frequency` or streamed."""
+        if self.streamed:
+            return self.n_streamed
+        return len(self.table) if self.frequency is None else int(self.table[self.frequency].sum())
 
     @property
     def assigned(self) -> Assigned:

@@ -44,7 +44,7 @@ def read_delimited(content: bytes, wanted: Wanted, delimiter: str | None) -> Raw
         frame = _read_strictly(body, delimiter, header, places, first_line=top + 2)
     else:
         frame.index = pd.RangeIndex(top + 2, line_count + 1)
-    frame, notes = without_filler(frame)
+    frame, notes = without_filler(frame, wanted)
     return RawTable(frame, delimiter, notes)
 
 

@@ -1,54 +1,50 @@
-"""Parquet files, and folders of them."""
+"""Parquet and Feather, read whole."""
+
+from collections.abc import Mapping
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.dataset
+import pyarrow.dataset as ds
+import pyarrow.feather
 import pyarrow.parquet
-from fsspec import AbstractFileSystem
 
 from mlfrt.errors import InputError
+from mlfrt.sources.columns import as_series, marking_intervals
 from mlfrt.sources.raw import RawTable, Wanted, check_rows
 
 
-def read_parquet(path: str, system: AbstractFileSystem, wanted: Wanted) -> RawTable:
-    try:
-        options = {"format": "parquet", "filesystem": system, "exclude_invalid_files": False}
-        found = pyarrow.dataset.dataset(path, partitioning="hive", **options)
-        if not found.files:
-            raise InputError("The folder holds no Parquet files. Check the path.")
-        # Folder names such as id=007 stay text, and a column that only some files have is still read.
-        stored = pa.unify_schemas(
-            [part.physical_schema for part in found.get_fragments()], promote_options="permissive"
-        )
-        folders = [pa.field(name, pa.string()) for name in found.schema.names if name not in stored.names]
-        partitioning = pyarrow.dataset.partitioning(pa.schema(folders), flavor="hive") if folders else None
-        dataset = pyarrow.dataset.dataset(path, pa.schema([*stored, *folders]), partitioning=partitioning, **options)
-        check_rows(dataset.count_rows())
-        names = {name: dataset.schema.names[place] for name, place in wanted.locate(dataset.schema.names).items()}
-        table = dataset.to_table(columns=list(dict.fromkeys(names.values())))
-    except (pa.ArrowInvalid, pa.ArrowTypeError) as error:
-        raise InputError(f"It cannot be read as Parquet ({str(error)[-200:]}). Export it again.") from None
-    return _as_raw(table, names)
+def stored_fields(schema: pa.Schema, wanted: Wanted) -> dict[str, pa.Field]:
+    """Each wanted column's field. Lists, records and measurements are never spare: they name no group."""
+    useless = [field.name for field in schema if pa.types.is_nested(field.type)]
+    measured = [field.name for field in schema if pa.types.is_floating(field.type)]
+    return {name: schema.field(place) for name, place in wanted.locate(schema.names, useless, measured).items()}
+
+
+def as_frame(table: pa.Table, fields: Mapping[str, pa.Field], first_row: int = 1) -> pd.DataFrame:
+    columns = {name: as_series(table[field.name], field) for name, field in fields.items()}
+    return pd.DataFrame(columns, copy=False).set_axis(pd.RangeIndex(first_row, first_row + len(table)))
+
+
+def read_dataset(dataset: ds.Dataset, wanted: Wanted) -> RawTable:
+    check_rows(dataset.count_rows())
+    fields = stored_fields(dataset.schema, wanted)
+    table = dataset.to_table(columns=list({field.name for field in fields.values()}))
+    return RawTable(as_frame(table, fields))
 
 
 def read_parquet_bytes(content: bytes, wanted: Wanted) -> RawTable:
     try:
-        table = pyarrow.parquet.read_table(pa.BufferReader(content))
+        file = pa.parquet.ParquetFile(pa.BufferReader(content), coerce_int96_timestamp_unit="us")
+        fields = stored_fields(marking_intervals(file.schema_arrow, file.schema), wanted)
+        return RawTable(as_frame(file.read(list({field.name for field in fields.values()})), fields))
     except pa.ArrowInvalid as error:
         raise InputError(f"It cannot be read as Parquet ({error}). Export it again.") from None
-    return _as_raw(
-        table, {name: table.column_names[place] for name, place in wanted.locate(table.column_names).items()}
-    )
 
 
-def _as_raw(table: pa.Table, names: dict[str, str]) -> RawTable:
-    columns = {name: _column(table[stored], name) for name, stored in names.items()}
-    return RawTable(pd.DataFrame(columns, copy=False).set_axis(pd.RangeIndex(1, len(table) + 1)))
-
-
-def _column(column: pa.ChunkedArray, name: str) -> pd.Series:
-    if pa.types.is_nested(column.type):
-        raise InputError(f"Column {name!r} holds lists or records. Flatten it to one value a row.")
-    if pa.types.is_decimal(column.type) or (pa.types.is_integer(column.type) and column.null_count):
-        column = column.cast(pa.string())  # as floats, long ids would lose digits
-    return column.to_pandas(date_as_object=False)
+def read_feather(content: bytes, wanted: Wanted) -> RawTable:
+    try:
+        table = pa.feather.read_table(pa.BufferReader(content))
+    except (pa.ArrowInvalid, OSError) as error:
+        raise InputError(f"It cannot be read as Feather ({error}). Export it again.") from None
+    check_rows(len(table))
+    return RawTable(as_frame(table, stored_fields(table.schema, wanted)))

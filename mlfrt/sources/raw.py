@@ -1,7 +1,8 @@
 """What every reader is asked for, and what it returns."""
 
+import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from mlfrt.errors import InputError, suggest
 from mlfrt.limits import MAX_COLUMNS, MAX_ROWS
 from mlfrt.records.notes import Note
+from mlfrt.sources.columns import plain_objects
 
 HEADER_SEARCH = 60  # rows
 
@@ -17,30 +19,48 @@ HEADER_SEARCH = 60  # rows
 class Wanted:
     columns: tuple[str, ...] | None = None  # None asks for them all
     numeric: tuple[str, ...] = ()  # those for which a coded value matters and its label does not
+    optional: tuple[str, ...] = ()  # those of `columns` that may be absent
+    spare: int = 0  # how many other columns to read as well, if there are any
+    preferred: str = "$^"  # a pattern for the names of the spare columns to take first
 
-    def locate(self, header: Sequence[object]) -> dict[str, int]:
-        """Each wanted column's place. Case and stray spaces matter only where two headers differ in nothing else."""
+    def locate(
+        self, header: Sequence[object], useless: Collection[str] = (), unlikely: Collection[str] = ()
+    ) -> dict[str, int]:
+        """
+        Each wanted column's place. Case and separators matter only where two headers differ in nothing else.
+
+        No `useless` column is spare, and an `unlikely` one only if its name is preferred.
+        """
         if len(header) > MAX_COLUMNS:
             raise InputError(f"It has {len(header):,} columns, and the limit is {MAX_COLUMNS:,}. Export fewer.")
-        names, keys = [str(name).strip() for name in header], [fold(name) for name in header]
+        names = [str(name).strip() for name in header]
+        named = {name: names.index(name) for name in names if name and not name.startswith("Unnamed: ")}
         if self.columns is None:
-            return {name: names.index(name) for name in names if name and not name.startswith("Unnamed: ")}
+            return named
+        places = self._places(self.columns, names)
+        others = [name for name, place in named.items() if place not in places.values() and name not in useless]
+        first = [name for name in others if re.search(self.preferred, header_key(name))]
+        spare = [*first, *(name for name in others if name not in first and name not in unlikely)]
+        return places | {name: named[name] for name in spare[: self.spare] if names.count(name) == 1}
+
+    def _places(self, columns: Sequence[str], names: list[str]) -> dict[str, int]:
+        readings = [(read, list(map(read, names))) for read in (str, fold, header_key)]
         places, absent = {}, []
-        for wanted in self.columns:
-            matches = [place for place, name in enumerate(names) if name == wanted]
-            matches = matches or [place for place, key in enumerate(keys) if key == fold(wanted)]
+        for wanted in columns:
+            found = ([place for place, key in enumerate(keys) if key == read(wanted)] for read, keys in readings)
+            matches = next(filter(None, found), [])
             if len(matches) > 1:
                 raise InputError(f"{len(matches)} columns are called {wanted!r}. Rename all but one.")
             if matches:
                 places[wanted] = matches[0]
-            else:
+            elif wanted not in self.optional:
                 absent.append(f"There is no column {wanted!r}. {suggest(wanted, filter(None, names))}")
         if absent:
             raise InputError(" ".join(absent[:5]))
         return places
 
     def hits(self, row: Sequence[object]) -> int:
-        return len({fold(name) for name in self.columns or ()} & {fold(cell) for cell in row})
+        return len(set(map(header_key, self.columns or ())) & set(map(header_key, row)))
 
     def header_row(self, rows: Sequence[Sequence[str]]) -> int:
         """The first row that names the most wanted columns, or else the first that is about full."""
@@ -56,11 +76,19 @@ class RawTable:
     frame: pd.DataFrame  # indexed by the row's number in the file
     delimiter: str | None = None
     notes: tuple[Note, ...] = ()
+    files: tuple[tuple[int, str], ...] = ()  # of several files: how many rows come before each, and its name
 
 
 def fold(name: object) -> str:
-    visible = "".join(char for char in unicodedata.normalize("NFKC", str(name)) if unicodedata.category(char) != "Cf")
-    return " ".join(visible.split()).casefold()
+    text = str(name)
+    if not text.isascii():
+        text = "".join(char for char in unicodedata.normalize("NFKC", text) if unicodedata.category(char) != "Cf")
+    return " ".join(text.split()).casefold()
+
+
+def header_key(name: object) -> str:
+    """The same for User ID, userId, user-id and user_id."""
+    return re.sub(r"[ _-]", "", fold(name)) or fold(name)
 
 
 def check_rows(count: int) -> None:
@@ -72,16 +100,20 @@ def numbered(frame: pd.DataFrame, wanted: Wanted) -> RawTable:
     """The wanted columns of a table that has no title or header rows to count."""
     check_rows(len(frame))
     places = wanted.locate(list(frame.columns))
-    chosen = frame.iloc[:, list(places.values())].set_axis(list(places), axis=1)
+    chosen = pd.DataFrame({name: plain_objects(frame.iloc[:, place]) for name, place in places.items()}, frame.index)
     return RawTable(chosen.set_axis(pd.RangeIndex(1, len(frame) + 1)))
 
 
-def without_filler(frame: pd.DataFrame) -> tuple[pd.DataFrame, tuple[Note, ...]]:
+def without_filler(frame: pd.DataFrame, wanted: Wanted) -> tuple[pd.DataFrame, tuple[Note, ...]]:
     """Drop empty rows, and headers that recur where exports were joined."""
-    empty, headers = frame, frame if frame.shape[1] > 1 else frame.iloc[:0]
-    for name in frame.columns:
-        empty = empty[empty[name].str.strip().fillna("") == ""]
-        headers = headers[headers[name].str.strip(" \ufeff").str.lower() == name.lower()]
+    used = [name for name in frame.columns if wanted.columns is None or name in wanted.columns]
+    empty, headers = frame, frame if len(used) > 1 else frame.iloc[:0]
+    for name in used:
+        if len(empty):
+            empty = empty[empty[name].str.strip().fillna("") == ""]
+        if len(headers):
+            keys = headers[name].str.replace("[ _\ufeff-]", "", regex=True).str.lower()
+            headers = headers[keys == header_key(name)]
     notes = tuple(
         Note(
             "info",

@@ -2,14 +2,17 @@
 
 from dataclasses import replace
 
-from mlfrt.errors import InputError, UnavailableError
+import pandas as pd
+
+from mlfrt.errors import InputError, concerning
 from mlfrt.keys import Source
-from mlfrt.locations import file_system
 from mlfrt.sources.archives import check_size, unpack
+from mlfrt.sources.datasets import dataset_of, reading_parquet
 from mlfrt.sources.delimited import read_delimited
 from mlfrt.sources.encoding import to_utf8
-from mlfrt.sources.parquet import read_parquet, read_parquet_bytes
-from mlfrt.sources.raw import RawTable, Wanted
+from mlfrt.sources.listing import Listing, folder_values, list_files, reaching
+from mlfrt.sources.parquet import read_dataset, read_feather, read_parquet_bytes
+from mlfrt.sources.raw import RawTable, Wanted, check_rows, header_key
 from mlfrt.sources.records import read_records
 from mlfrt.sources.sql import read_query
 from mlfrt.sources.stata import read_stata
@@ -20,37 +23,64 @@ def read_table(source: Source, wanted: Wanted) -> RawTable:
     if source.query is not None and source.connection_env is not None:
         table = read_query(source.query, source.connection_env, wanted)
     else:
-        table = _read_file(source, wanted)
+        table = _read_files(source, wanted)
     if len(table.frame) == 0:
         raise InputError("It has no rows. Export the table again.")
     return table
 
 
-def _read_file(source: Source, wanted: Wanted) -> RawTable:
-    system, path = file_system(source.name)
-    try:
-        info = system.info(path)
-        streamed = source.name.startswith(("http:", "https:"))  # a server may not offer ranges
-        if not streamed and (info["type"] == "directory" or (info["size"] and system.cat_file(path, 0, 4) == b"PAR1")):
-            return read_parquet(path, system, wanted)
-        check_size(info["size"] or 0)
-        content = system.cat_file(path)
-    except (FileNotFoundError, NotADirectoryError):
-        raise InputError(
-            "There is no such file. Check the path; in an experiment file it is relative to that file."
-        ) from None
-    except PermissionError:
-        raise InputError("Reading it is not permitted. Check its permissions and your credentials.") from None
-    except InputError:
-        raise
-    except Exception as error:  # each remote file system has its own kinds
-        raise UnavailableError(f"{source.name} cannot be read: {error}") from None
-    return _parse(*unpack(content, path), source, wanted)
+def _read_files(source: Source, wanted: Wanted) -> RawTable:
+    listing = list_files(source.name)
+    if (dataset := dataset_of(source.name, listing)) is not None:
+        with reading_parquet(source.name):
+            return read_dataset(dataset, wanted)
+    check_size(sum(listing.files.values()))
+    if listing.root in listing.files:
+        return _read_file(listing, listing.root, source, wanted)
+    tables = {}
+    for path in listing.files:
+        name = path.removeprefix(listing.root).lstrip("/")
+        with concerning(name):
+            tables[name] = _read_part(listing, path, source, wanted)
+    return _joined(tables)
 
 
-def _parse(content: bytes, name: str, source: Source, wanted: Wanted) -> RawTable:
+def _read_part(listing: Listing, path: str, source: Source, wanted: Wanted) -> RawTable:
+    """One of several files, with the columns that its `key=value` folders give."""
+    in_folders = folder_values(path.removeprefix(listing.root))
+    if wanted.columns is not None:
+        by_key = {header_key(name): value for name, value in in_folders.items()}
+        in_folders = {name: by_key[header_key(name)] for name in wanted.columns if header_key(name) in by_key}
+        wanted = replace(wanted, optional=(*wanted.optional, *in_folders))
+    table = _read_file(listing, path, source, wanted)
+    for name in in_folders.keys() - set(table.frame):
+        table.frame[name] = pd.Series(in_folders[name], table.frame.index, dtype="str")
+    return table
+
+
+def _joined(tables: dict[str, RawTable]) -> RawTable:
+    """Rows are numbered on through the files."""
+    frames, files, last = [], [], 0
+    for name, table in tables.items():
+        if len(table.frame):
+            files.append((last, name))
+            frames.append(table.frame.set_axis(table.frame.index + last))
+            last = int(frames[-1].index[-1])
+    check_rows(sum(map(len, frames)))
+    delimiters = {table.delimiter for table in tables.values() if len(table.frame)}
+    notes = [replace(note, message=f"{name}: {note.message}") for name, table in tables.items() for note in table.notes]
+    frame = pd.concat(frames) if frames else pd.DataFrame()
+    return RawTable(frame, delimiters.pop() if len(delimiters) == 1 else None, tuple(notes), tuple(files))
+
+
+def _read_file(listing: Listing, path: str, source: Source, wanted: Wanted) -> RawTable:
+    with reaching(source.name):
+        packed = listing.system.cat_file(path)
+    content, name = unpack(packed, path)
     if content.startswith(b"PAR1"):
         return read_parquet_bytes(content, wanted)
+    if content.startswith((b"ARROW1", b"FEA1")):
+        return read_feather(content, wanted)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return read_workbook(content, wanted, source.sheet)
     if name.lower().endswith(".dta") or content.startswith(b"<stata_dta>"):
