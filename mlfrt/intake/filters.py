@@ -9,31 +9,51 @@ from mlfrt.intake.values import as_covariate, as_numbers
 from mlfrt.records.notes import Note
 
 
-def apply_filter(frame: pd.DataFrame, rule: Filter, spelling: Spelling) -> tuple[pd.DataFrame, Note]:
-    raw, kept = frame[rule.column], pd.Series(True, frame.index)
+def compared_as(column: pd.Series, rule: Filter, spelling: Spelling) -> pd.Series:
+    """The values that the filter compares: numbers or dates where they all are, and otherwise text."""
     try:
-        typed = as_covariate(raw, spelling)
+        return as_covariate(column, spelling)
     except InputError:
         if rule.min is not None or rule.max is not None:
             raise
-        typed = as_covariate(raw, spelling, categorical=True)
+        return as_covariate(column, spelling, categorical=True)
+
+
+def passes(column: pd.Series, rule: Filter, spelling: Spelling, typed: pd.Series | None = None) -> pd.Series:
+    """A mask of the rows that the filter keeps. `typed` is `compared_as` the column, if that is at hand."""
+    typed = compared_as(column, rule, spelling) if typed is None else typed
+    kept = pd.Series(True, column.index)
     if rule.present is not None:
         kept &= typed.notna() == rule.present
     for values, wanted in ((rule.among, True), (rule.not_in, False)):
         if values is not None:
-            kept &= _matches(raw, typed, values, spelling) == wanted
+            kept &= _matches(column, typed, values, spelling) == wanted
     if rule.min is not None:
         kept &= typed >= _bound(typed, rule.min)
     if rule.max is not None:
         kept &= typed <= _bound(typed, rule.max)
+    return kept
 
+
+def described(rule: Filter) -> str:
     conditions = rule.model_dump(exclude_none=True, exclude={"column"}, by_alias=True, mode="json")
-    described = f"the filter on {rule.column!r} ({', '.join(f'{key}: {value}' for key, value in conditions.items())})"
+    return f"the filter on {rule.column!r} ({', '.join(f'{key}: {value}' for key, value in conditions.items())})"
+
+
+def nothing_passes(rule: Filter, column: pd.Series) -> InputError:
+    return InputError(f"No row passes {described(rule)}. The column holds values like {column.iloc[0]}.")
+
+
+def filter_note(rule: Filter, count: int) -> Note:
+    message = f"{count:,} rows were left out by {described(rule)}."
+    return Note("left_out" if count else "info", "filter", message, rule.column, count)
+
+
+def apply_filter(frame: pd.DataFrame, rule: Filter, spelling: Spelling) -> tuple[pd.DataFrame, Note]:
+    kept = passes(frame[rule.column], rule, spelling)
     if not kept.any():
-        raise InputError(f"No row passes {described}. The column holds values like {raw.iloc[0]}.")
-    count = int((~kept).sum())
-    message = f"{count:,} rows were left out by {described}."
-    return frame[kept], Note("left_out" if count else "info", "filter", message, rule.column, count)
+        raise nothing_passes(rule, frame[rule.column])
+    return frame[kept], filter_note(rule, int((~kept).sum()))
 
 
 def _matches(raw: pd.Series, typed: pd.Series, values: tuple[str, ...], spelling: Spelling) -> pd.Series:

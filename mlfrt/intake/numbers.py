@@ -45,7 +45,10 @@ def shown_decimal(columns: list[pd.Series]) -> Mark | None:
     """The decimal mark that the start of these text columns leaves no doubt about."""
     shown: set[Mark] = set()
     for column in columns:
-        point, comma = _readings(_bare(column.head(2_000).dropna().astype("str").str.strip()))
+        start = column.head(2_000).dropna().astype("str")
+        if not start.str.contains(r"\d[.,]|[.,]\d").any():
+            continue
+        point, comma = _readings(_bare(start.str.strip()))
         if (point | comma).mean() > 0.5:
             shown |= {"."} if (point & ~comma).any() else set()
             shown |= {","} if (comma & ~point).any() else set()

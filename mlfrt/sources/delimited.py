@@ -45,7 +45,7 @@ def read_delimited(content: bytes, wanted: Wanted, delimiter: str | None) -> Raw
     else:
         frame.index = pd.RangeIndex(top + 2, line_count + 1)
     frame, notes = without_filler(frame, wanted)
-    return RawTable(frame, delimiter, notes)
+    return RawTable(frame, delimiter, notes, tuple(map(str.strip, header)))
 
 
 def _reader(lines: Iterable[str], delimiter: str, *, strict: bool) -> Iterator[list[str]]:

@@ -29,14 +29,15 @@ def read_dataset(dataset: ds.Dataset, wanted: Wanted) -> RawTable:
     check_rows(dataset.count_rows())
     fields = stored_fields(dataset.schema, wanted)
     table = dataset.to_table(columns=list({field.name for field in fields.values()}))
-    return RawTable(as_frame(table, fields))
+    return RawTable(as_frame(table, fields), header=tuple(dataset.schema.names))
 
 
 def read_parquet_bytes(content: bytes, wanted: Wanted) -> RawTable:
     try:
         file = pa.parquet.ParquetFile(pa.BufferReader(content), coerce_int96_timestamp_unit="us")
         fields = stored_fields(marking_intervals(file.schema_arrow, file.schema), wanted)
-        return RawTable(as_frame(file.read(list({field.name for field in fields.values()})), fields))
+        table = file.read(list({field.name for field in fields.values()}))
+        return RawTable(as_frame(table, fields), header=tuple(file.schema_arrow.names))
     except pa.ArrowInvalid as error:
         raise InputError(f"It cannot be read as Parquet ({error}). Export it again.") from None
 
@@ -47,4 +48,4 @@ def read_feather(content: bytes, wanted: Wanted) -> RawTable:
     except (pa.ArrowInvalid, OSError) as error:
         raise InputError(f"It cannot be read as Feather ({error}). Export it again.") from None
     check_rows(len(table))
-    return RawTable(as_frame(table, stored_fields(table.schema, wanted)))
+    return RawTable(as_frame(table, stored_fields(table.schema, wanted)), header=tuple(table.column_names))

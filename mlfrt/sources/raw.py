@@ -76,6 +76,7 @@ class RawTable:
     frame: pd.DataFrame  # indexed by the row's number in the file
     delimiter: str | None = None
     notes: tuple[Note, ...] = ()
+    header: tuple[str, ...] = ()  # every column's name, wanted or not
     files: tuple[tuple[int, str], ...] = ()  # of several files: how many rows come before each, and its name
 
 
@@ -101,7 +102,7 @@ def numbered(frame: pd.DataFrame, wanted: Wanted) -> RawTable:
     check_rows(len(frame))
     places = wanted.locate(list(frame.columns))
     chosen = pd.DataFrame({name: plain_objects(frame.iloc[:, place]) for name, place in places.items()}, frame.index)
-    return RawTable(chosen.set_axis(pd.RangeIndex(1, len(frame) + 1)))
+    return RawTable(chosen.set_axis(pd.RangeIndex(1, len(frame) + 1)), header=tuple(map(str, frame.columns)))
 
 
 def without_filler(frame: pd.DataFrame, wanted: Wanted) -> tuple[pd.DataFrame, tuple[Note, ...]]:

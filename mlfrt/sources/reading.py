@@ -70,7 +70,8 @@ def _joined(tables: dict[str, RawTable]) -> RawTable:
     delimiters = {table.delimiter for table in tables.values() if len(table.frame)}
     notes = [replace(note, message=f"{name}: {note.message}") for name, table in tables.items() for note in table.notes]
     frame = pd.concat(frames) if frames else pd.DataFrame()
-    return RawTable(frame, delimiters.pop() if len(delimiters) == 1 else None, tuple(notes), tuple(files))
+    header = tuple(dict.fromkeys(name for table in tables.values() for name in table.header))
+    return RawTable(frame, delimiters.pop() if len(delimiters) == 1 else None, tuple(notes), header, tuple(files))
 
 
 def _read_file(listing: Listing, path: str, source: Source, wanted: Wanted) -> RawTable:

@@ -24,7 +24,7 @@ def read_records(content: bytes, wanted: Wanted) -> RawTable:
     columns = {
         name: [record.get(keys[place]) for record in records.values()] for name, place in wanted.locate(keys).items()
     }
-    return RawTable(pd.DataFrame(columns, index=list(records), dtype="str"))
+    return RawTable(pd.DataFrame(columns, index=list(records), dtype="str"), header=tuple(keys))
 
 
 def _records(text: str) -> Iterator[tuple[int, Any]]:

@@ -29,7 +29,7 @@ def read_workbook(content: bytes, wanted: Wanted, sheet: str | None) -> RawTable
     top = wanted.header_row(rows[:HEADER_SEARCH])
     columns = {name: [row[place] for row in rows[top + 1 :]] for name, place in wanted.locate(rows[top]).items()}
     frame, notes = without_filler(pd.DataFrame(columns, index=range(top + 2, len(rows) + 1), dtype="str"), wanted)
-    return RawTable(frame, notes=notes)
+    return RawTable(frame, notes=notes, header=tuple(rows[top]))
 
 
 def _text(cell: Any) -> str:
