@@ -10,12 +10,14 @@ from itertools import islice
 from typing import TYPE_CHECKING, Literal
 
 from mlfrt.records.review import Image, Review
-from mlfrt.report.plots import Plot, review_plots
+from mlfrt.report.diagnostics import diagnostic_plots
+from mlfrt.report.plots import Plot
+from mlfrt.report.reading import Reading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_PLOTS = 120
+_MOST_PLOTS = 6  # each takes a tenth of a second; Review.plot() draws them all
 _WIDTH = 3.8  # inches: still legible on a phone
 _STYLE = {
     "font.size": 9,
@@ -41,7 +43,8 @@ def figure(plots: Sequence[Plot], *, titled: bool = True) -> "Figure":
         drawn = Figure((_WIDTH * columns, sum(heights)), layout="constrained")
         grid = drawn.add_gridspec(len(heights), columns, height_ratios=heights)
         for place, plot in enumerate(plots):
-            plot.draw(axes := drawn.add_subplot(grid[place]))
+            axes = drawn.add_subplot(grid[place])
+            plot.draw(axes)
             if titled:
                 axes.set_title(textwrap.fill(plot.title, 42, max_lines=3), fontsize=9, parse_math=False)
     return drawn
@@ -52,7 +55,8 @@ def encode(drawn: "Figure", kind: Literal["svg", "png"]) -> bytes:
 
     with _lock, matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.simplefilter("ignore")  # glyphs that Matplotlib's own font lacks
-        drawn.savefig(buffer := io.BytesIO(), format=kind, dpi=110, metadata={"Date": None} if kind == "svg" else None)
+        buffer = io.BytesIO()
+        drawn.savefig(buffer, format=kind, dpi=110, metadata={"Date": None} if kind == "svg" else None)
     return buffer.getvalue()
 
 
@@ -64,4 +68,4 @@ def embed(plot: Plot) -> Image:
 
 def review_images(review: Review) -> tuple[Image, ...]:
     """Drawing is slow, so the page and Prefect's artifacts share these."""
-    return review.images or tuple(map(embed, islice(review_plots(review), _MOST_PLOTS)))
+    return review.images or tuple(map(embed, islice(diagnostic_plots(Reading(review)), _MOST_PLOTS)))

@@ -1,64 +1,79 @@
 """The HTML pages: a review's report and the store's index."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import yaml
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from mlfrt.records.review import Review
+from mlfrt.records.notes import Check, Note
+from mlfrt.records.review import Image, Review
+from mlfrt.records.tests import Result
 from mlfrt.report import grids, phrases
+from mlfrt.report.hypotheses import balance
 from mlfrt.report.images import embed, review_images
-from mlfrt.report.plots import review_plots, subgroup_plot
-from mlfrt.report.verdict import answers, failures, matching, rows_of, significant
+from mlfrt.report.opening import Opening
+from mlfrt.report.reading import Reading
+from mlfrt.report.scorecard import Line, segment_card
+from mlfrt.report.section import Section
+from mlfrt.report.sections import sections
+
+_MOST_PLOTS = 2  # in one section; each takes a tenth of a second
+
+
+def _by_name(lines: Sequence[Line]) -> list[list[Line]]:
+    return [list(own) for _, own in groupby(lines, lambda line: line.name)]
 
 
 @cache
 def _templates() -> Environment:
     loader = FileSystemLoader(Path(__file__).parent / "templates")
-    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    templates = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    templates.filters["by_name"] = _by_name
+    return templates
 
 
 def render(template: str, **values: Any) -> str:
-    return _templates().get_template(template).render(embed=embed, **values)
+    return _templates().get_template(template).render(**values)
 
 
 def review_page(review: Review) -> str:
-    run, images, results = review.run, review_images(review), review.results
+    reading = Reading(review)
+    run, notes = reading.run, reading.rows(Note)
     return render(
         "review.html",
         run=run,
-        failures=failures(review),
-        answers=answers(review),
-        plots=images,
-        plots_omitted=len(list(review_plots(review))) - len(images),
-        effects=grids.effects(review.effects),
-        who=[_who(review, effect) for effect in review.effects.itertuples() if len(matching(review.subgroups, effect))],
-        checks=[
-            {"Status": row.status, "Check": row.check, "Finding": row.message} for row in review.validation.itertuples()
-        ],
-        balance=grids.balance(rows_of(review, "balance")),
-        tests=grids.tests(results[results["test"] != "balance"]),
-        left_out=list(review.notes.loc[review.notes["kind"] == "left_out", "message"]),
-        remarks=list(review.notes.loc[review.notes["kind"] != "left_out", "message"]),
-        settings=yaml.safe_dump(json.loads(run["settings"]), sort_keys=False, allow_unicode=True),
-        versions=", ".join(f"{name} {version}" for name, version in json.loads(run["versions"]).items()),
+        experiment_id=reading.experiment_id,
+        review_id=review.run["review_id"],
+        opening=Opening.of(reading),
+        failures=reading.checks("failed"),
+        revisions=[note.message for note in reading.notes("warning", "revision")],
+        segments=segment_card(reading),
+        sections=[(section, _images(section)) for section in sections(reading)],
+        plots=review_images(review),
+        effects=grids.of_effects(reading.effects, reading.name),
+        confidence=phrases.confidence(run.alpha),
+        checks=[{"Status": row.status, "Check": row.check, "Finding": row.message} for row in reading.rows(Check)],
+        balance=balance.grid(reading.results(balance.TEST)),
+        balance_kind=balance.TEST,
+        tests=grids.of_tests([row for row in reading.rows(Result) if row.test != balance.TEST]),
+        left_out=[note.message for note in notes if note.kind == "left_out"],
+        remarks=[note.message for note in notes if note.kind != "left_out"],
+        settings=yaml.safe_dump(reading.settings, sort_keys=False, allow_unicode=True),
+        versions=", ".join(f"{name} {version}" for name, version in json.loads(run.versions).items()),
     )
 
 
-def _who(review: Review, effect: Any) -> dict[str, Any]:
-    groups, varies = matching(review.subgroups, effect), len(matching(significant(review, "heterogeneity"), effect)) > 0
-    drivers = matching(review.drivers, effect).nlargest(3, "importance")
-    return {
-        "title": phrases.subject(effect),
-        "varies": varies,
-        "drivers": ", ".join(f"{row.covariate} ({row.importance:.0%})" for row in drivers.itertuples()),
-        "grid": grids.subgroups(groups, effect),
-        "plot": subgroup_plot(groups, effect),
-    }
+def _images(section: Section) -> dict[int, Image]:
+    """By the place of their blocks."""
+    plots = [(place, block.plot) for place, block in enumerate(section.blocks) if block.plot is not None]
+    return {place: embed(plot) for place, plot in plots[:_MOST_PLOTS]}
 
 
 def index_page(runs: Iterable[dict[str, Any]]) -> str:

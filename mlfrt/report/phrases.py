@@ -1,16 +1,15 @@
 """Numbers as a reader wants them."""
 
 import math
-from typing import Any
-
-import pandas as pd
+from collections.abc import Iterable
 
 from mlfrt.labels import TRUTH
+from mlfrt.records.tests import Result
 
 
 def number(value: float, *, signed: bool = False) -> str:
     """Three significant digits, without an exponent at everyday sizes."""
-    if pd.isna(value):
+    if math.isnan(value):
         return "n/a"
     sign = "+" if signed else ""
     if value == 0 or math.isinf(value) or not 1e-5 <= abs(value) < 1e12:
@@ -18,38 +17,89 @@ def number(value: float, *, signed: bool = False) -> str:
     return f"{value:{sign},.{max(2 - math.floor(math.log10(abs(value))), 0)}f}"
 
 
+def percent(share: float, *, signed: bool = True) -> str:
+    """One decimal, or as many as it takes for a small change not to read as none."""
+    if math.isnan(share):
+        return "n/a"
+    sign = "+" if signed else ""
+    if share == 0 or abs(share) >= 0.001:
+        return f"{share:{sign},.{0 if abs(share) >= 1 else 1}%}"
+    return f"{100 * share:{sign}.1g}%"
+
+
 def pvalue(value: float) -> str:
     """Enough digits to see which side of 0.05 it is on."""
-    if pd.isna(value):
+    if math.isnan(value):
         return "n/a"
     return f"{value:.3f}" if 0.01 <= value < 0.1 else f"{value:.2g}"
 
 
-def amount(value: float, effect: Any, *, signed: bool = True) -> str:
-    """An effect on the outcome of this `effects` row: rates move in percentage points."""
-    return f"{number(100 * value, signed=signed)} points" if effect.is_rate else number(value, signed=signed)
+def evidence(result: Result) -> str:
+    corrected = " after correction" if result.pvalue_adjusted > result.pvalue else ""
+    return f"p = {pvalue(result.pvalue_adjusted)}{corrected}"
 
 
-def level(value: float, effect: Any) -> str:
-    return f"{number(100 * value)}%" if effect.is_rate else number(value)
+def amount(value: float, is_rate: bool, *, signed: bool = True) -> str:
+    """A change. Rates move in percentage points."""
+    if is_rate and not math.isnan(value):
+        return f"{number(100 * value, signed=signed)} points"
+    return number(value, signed=signed)
 
 
-def span(lower: float, upper: float, effect: Any) -> str:
-    if pd.isna(lower):
+def level(value: float, is_rate: bool) -> str:
+    return f"{number(100 * value)}%" if is_rate and not math.isnan(value) else number(value)
+
+
+def levels(control: float, treated: float, is_rate: bool) -> tuple[str, str]:
+    """Two levels to the same decimal place, which is fine enough to tell them apart if two more digits can."""
+    scale, unit = (100, "%") if is_rate else (1, "")
+    size, gap = scale * max(abs(control), abs(treated)), scale * abs(treated - control)
+    if not (1e-5 <= size < 1e12 and gap > 0):
+        return level(control, is_rate), level(treated, is_rate)
+    usual = 2 - math.floor(math.log10(size))
+    decimals = max(min(-math.floor(math.log10(gap)), usual + 2), usual, 0)
+    return f"{scale * control:,.{decimals}f}{unit}", f"{scale * treated:,.{decimals}f}{unit}"
+
+
+def threshold(size: float, is_relative: bool, is_rate: bool) -> str:
+    """As it was declared, with no digits added."""
+    if is_relative:
+        return f"{100 * size:+g}%"
+    return f"{100 * size:+g} points" if is_rate else f"{size:+g}"
+
+
+def span(lower: float, upper: float, is_rate: bool) -> str:
+    if math.isnan(lower):
         return "not available"
-    return f"{amount(lower, effect).removesuffix(' points')} to {amount(upper, effect)}"
+    return f"{amount(lower, is_rate).removesuffix(' points')} to {amount(upper, is_rate)}"
 
 
-def lift(effect: Any) -> str:
-    if pd.isna(effect.relative_lift):
-        return "n/a"
-    return f"{effect.relative_lift:+.1%} ({effect.lift_lower:+.1%} to {effect.lift_upper:+.1%})"
+def lift(estimate: float, lower: float, upper: float) -> str:
+    if math.isnan(lower):
+        return percent(estimate)
+    return f"{percent(estimate)} ({percent(lower)} to {percent(upper)})"
 
 
-def arm(row: Any) -> str:
+def confidence(error: float) -> str:
+    """The level of an interval that misses with chance `error`, never rounded up to 100%."""
+    digits = max(1, 1 - math.floor(math.log10(100 * error)))
+    return f"{round(100 * (1 - error), digits):.10g}%"
+
+
+def part(share: float) -> str:
+    return "half" if abs(share - 0.5) < 0.05 else f"{share:.0%}"
+
+
+def arm(label: str) -> str:
     """A bare 1 or True does not read as a name."""
-    return f"arm {row.arm}" if row.arm.isdigit() or row.arm.lower() in TRUTH or len(row.arm) == 1 else row.arm
+    return f"arm {label}" if label.isdigit() or label.lower() in TRUTH or len(label) == 1 else label
 
 
-def subject(row: Any) -> str:
-    return f"{arm(row)} on {row.outcome}"
+def listing(names: Iterable[str], most: int = 3) -> str:
+    """Each name once: "a", "a and b", "a, b, c and 4 more"."""
+    distinct = list(dict.fromkeys(names))
+    if len(distinct) > most + 1:
+        distinct = [*distinct[:most], f"{len(distinct) - most} more"]
+    if len(distinct) < 2:
+        return "".join(distinct)
+    return f"{', '.join(distinct[:-1])} and {distinct[-1]}"

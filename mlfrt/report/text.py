@@ -1,33 +1,18 @@
-"""A review for the terminal, and as JSON."""
+"""A review as JSON, and for the terminal."""
 
 import json
 import math
-import shutil
-import textwrap
 from typing import Any
 
 import pandas as pd
 
-from mlfrt.records.review import Review
-from mlfrt.report.escaping import printable
-from mlfrt.report.verdict import answers
+from mlfrt.records.review import SCHEMAS, TABLES, Review
+from mlfrt.report.terminal import summary
 
+__all__ = ["as_json", "records", "summary"]
 
-def summary(review: Review) -> str:
-    run, width = review.run, max(min(shutil.get_terminal_size((110, 24)).columns, 120), 40)
-    lines = [
-        printable(f"{run['experiment_id']}: {run['headline']}."),
-        printable(f"{run['n_units']:,} units. {run['design']}."),
-    ]
-    for answer in answers(review):
-        lines += ["", f"{'!!! ' if answer.tone == 'bad' else ''}{answer.question} {answer.answer}"]
-        lines += [
-            textwrap.fill(
-                printable(detail), width, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False
-            )
-            for detail in answer.details
-        ]
-    return "\n".join(lines + (["", f"Report: {printable(review.report)}"] if review.report else []))
+_RUN_KEYS = ("experiment_id", "review_id", "scope", "headline", "revision")
+_BULKY = ("runs", "null_distributions", "curves", "exposures")  # for plots; the store has them
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -42,9 +27,13 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def as_json(review: Review) -> str:
-    run = {name: review.run[name] for name in ("experiment_id", "review_id", "scope", "headline")}
-    tables = {
-        name: records(getattr(review, name))
-        for name in ("results", "effects", "subgroups", "drivers", "validation", "notes")
-    }
+    run = {name: value for name, value in _rows(review, "runs")[0].items() if name in _RUN_KEYS}
+    tables = {name: _rows(review, name) for name in TABLES if name not in _BULKY}
     return json.dumps(run | tables | {"warnings": review.warnings, "report": review.report}, indent=1, allow_nan=False)
+
+
+def _rows(review: Review, name: str) -> list[dict[str, Any]]:
+    """pandas holds whole numbers as floats where some are missing."""
+    table = getattr(review, name)
+    whole = {column.name: "Int64" for column in SCHEMAS[name] if column.type == "int64" and column.name in table}
+    return records(table.astype(whole))

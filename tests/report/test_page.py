@@ -27,15 +27,12 @@ def test_the_page_reads_at_desktop_and_phone_widths(browser, report, width):
     assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.get_by_role("alert").bounding_box()["y"] < 400
-    assert page.locator("#verdict h2").count() == 5
+    assert page.locator("#trust h2, #verdict h2").count() == 5
     assert page.locator("section").last.get_attribute("id") == "assumptions"
-    assert "Exploratory" in page.locator("#who h2").inner_text()
+    assert "exploratory" in page.locator("#who h2").inner_text()
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0 && image.src.startsWith('data:'))")
-    captions = " ".join(page.locator("figcaption").all_inner_texts())
-    assert all(
-        kind in captions
-        for kind in ("Effect on", "Balance", "Global test", "be constant", "by exposure", "by subgroup")
-    )
+    captions = " ".join(page.locator("figcaption").all_text_contents())
+    assert all(kind in captions for kind in ("Balance", "Global test", "be constant", "by exposure", "by subgroup"))
     assert HOSTILE in page.locator("#verdict").inner_text()
     assert page.title() != "run"
 

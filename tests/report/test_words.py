@@ -20,8 +20,8 @@ def test_no_evidence_is_not_no_effect_and_says_what_is_ruled_out(tmp_path):
     assert "no effect" not in repr(review).lower()
 
 
-@pytest.mark.parametrize(("lower_is_better", "word"), [(False, "Better."), (True, "Worse.")])
-def test_direction_follows_the_outcome(lower_is_better, word, tmp_path):
+@pytest.mark.parametrize(("lower_is_better", "word"), [(None, "Higher."), (False, "Better."), (True, "Worse.")])
+def test_better_and_worse_need_a_declared_direction(lower_is_better, word, tmp_path):
     review = mlfrt.review(write_experiment(tmp_path, outcomes=[{"name": "spend", "lower_is_better": lower_is_better}]))
     assert answers(review)[2].answer == word
 

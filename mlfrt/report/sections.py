@@ -1,0 +1,15 @@
+"""The sections under the verdict. Each is a function that returns None where it has nothing to show."""
+
+from collections.abc import Callable
+
+from mlfrt.records.review import Review
+from mlfrt.report.hypotheses import WORDS
+from mlfrt.report.reading import Reading
+from mlfrt.report.section import Section
+
+SECTIONS: tuple[Callable[[Review], Section | None], ...] = ()
+
+
+def sections(reading: Reading) -> list[Section]:
+    found = [build(reading.review) for build in SECTIONS] + [words.section(reading) for words in WORDS]
+    return [section for section in found if section is not None]
