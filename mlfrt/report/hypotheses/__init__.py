@@ -1,6 +1,7 @@
 """Each hypothesis's question, sentences and plots."""
 
 from mlfrt.report.hypotheses.base import Words
+from mlfrt.report.hypotheses.carryover import CarryoverWords
 from mlfrt.report.hypotheses.heterogeneity import HeterogeneityWords
 from mlfrt.report.hypotheses.no_effect import NoEffectWords
 from mlfrt.report.hypotheses.spillover import SpilloverWords
@@ -10,4 +11,5 @@ WORDS: tuple[Words, ...] = (
     NoEffectWords(),
     HeterogeneityWords(),
     SpilloverWords(),
+    CarryoverWords(),
 )
