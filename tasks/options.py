@@ -6,12 +6,18 @@ from prefect.cache_policies import NO_CACHE
 from prefect.states import State
 
 from mlfrt.errors import InputError
+from mlfrt.execution.retries import DELAYS, LastingError
 
 
 def _may_pass(_task: Any, _run: Any, state: State[Any]) -> bool:
-    """Bad input will be just as bad the next time."""
-    return not isinstance(state.data, InputError)
+    """Bad input will be just as bad the next time, and a table just as large."""
+    return not isinstance(state.data, InputError | LastingError | MemoryError)
 
 
 QUIET: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
-RETRYING: dict[str, Any] = {**QUIET, "retries": 3, "retry_delay_seconds": [1, 3, 8], "retry_condition_fn": _may_pass}
+RETRYING: dict[str, Any] = {
+    **QUIET,
+    "retries": len(DELAYS),
+    "retry_delay_seconds": list(DELAYS),
+    "retry_condition_fn": _may_pass,
+}

@@ -7,103 +7,105 @@ from typing import Any, Protocol
 
 import numpy as np
 from mlfrt.tasks import steps
+from mlfrt.tasks.on_threads import OnThreads, final_state
 from prefect import get_run_logger
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
-from prefect.futures import PrefectFuture, as_completed
+from prefect.states import State
 from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import quote
 
 from mlfrt.execution import progress
-from mlfrt.execution.jobs import Chunk, Job, Preparation, Runner, Value
-from mlfrt.execution.partitions import Partition, Sweep, Totals
-from mlfrt.execution.threads import available_cores, in_waves
-
-Work = Sequence[tuple[Job, Chunk]]
-
-
-class Scoring(Protocol):
-    def run(self, work: Work, upstream: dict[str, Any]) -> Iterator[tuple[int, np.ndarray, Any]]:
-        """Each chunk's place, scores and final state, as it finishes. `upstream` has each job's prepare task."""
+from mlfrt.execution.cores import available_cores
+from mlfrt.execution.jobs import Preparation, Runner, Value
+from mlfrt.execution.partitions import InMemory, Partition, Sweep, Totals
+from mlfrt.execution.threads import total_partition
 
 
-def task_name(job: Job, chunk: Chunk) -> str:
-    return f"{job.label}: {chunk.label}"
+class Mapper(Protocol):
+    """Where chunks and partitions go. Each task comes back as its final state."""
+
+    def score(self, work: steps.Work, upstream: dict[str, State[Any]]) -> Iterator[tuple[int, State[Any]]]:
+        """With each chunk's place. `upstream` has each job's prepare task."""
+
+    def sweep(
+        self, sweep: Sweep[Any], partitions: Sequence[Partition], upstream: Sequence[State[Any]]
+    ) -> Iterator[State[Any]]:
+        """In order, and only a few ahead of the caller."""
 
 
-class OnThreads:
-    def __init__(self, runner: ThreadPoolTaskRunner[Any]) -> None:
-        self._runner = runner
-
-    def run(self, work: Work, upstream: dict[str, Any]) -> Iterator[tuple[int, np.ndarray, Any]]:
-        places: dict[PrefectFuture[Any], int] = {}
-        for job in {job.label: job for job, _ in work}.values():
-            own = [place for place, (other, _) in enumerate(work) if other is job]
-            parameters = {
-                "job": [quote(job)] * len(own),
-                "chunk": [work[place][1] for place in own],
-                "label": [task_name(*work[place]) for place in own],
-            }
-            places |= dict(zip(self._runner.map(steps.score, parameters, [upstream[job.label]]), own, strict=True))
-        for future in as_completed(list(places)):
-            yield places[future], future.result(), future.state
+def _edge(state: State[Any]) -> State[Any]:
+    """A finished task as later ones refer to it: without its result, which may be large."""
+    return state.model_copy(update={"data": True})
 
 
 class TaskRunner(Runner):
     """
-    Steps and preparations run in this process, and chunks wherever `scoring` sends them. A task's upstream
-    tasks are given by their final states: waiting on a future would ask a worker that may since have died.
+    Steps and preparations run in this process, and chunks and partitions wherever `mapper` sends them. A task's
+    upstream tasks are given by their final states: waiting on a future would ask a worker that may since have died.
     """
 
-    def __init__(self, threads: ThreadPoolTaskRunner[Any], scoring: Scoring) -> None:
-        self._threads, self._scoring = threads, scoring
-        self._roots: list[Any] = []  # what the next preparations rest on
+    def __init__(self, threads: ThreadPoolTaskRunner[Any], here: Mapper, mapper: Mapper) -> None:
+        self._threads, self._here, self._mapper = threads, here, mapper
+        self._roots: list[Any] = []  # what the next preparations and sweeps rest on
         self._leaves: list[Any] = []  # what the next step rests on
-        self._prepared: dict[str, Any] = {}
+        self._prepared: dict[str, State[Any]] = {}
+        self._has_units = False
         self._listener, self._bar = progress.listener.get(), create_progress_artifact(0.0, description="Review")
         self._planned = self._done = self._shown = 0
 
     def step(self, name: str, run: Callable[..., Value], *arguments: Any, retry: bool = False) -> Value:
-        task = steps.named_step(name, retry=retry)
-        state = task(quote(partial(run, *arguments)), wait_for=self._leaves, return_state=True)
-        self._roots, self._leaves = [state], [state]
-        return state.result()
+        task, before, self._leaves = steps.named_step(name, retry=retry), self._leaves, []
+        state = task(quote(partial(run, *arguments)), wait_for=before, return_state=True)
+        result = state.result()
+        self._roots = [_edge(state)]
+        self._leaves.append(_edge(state))  # beside whatever the step itself mapped
+        return result
 
     def prepare(self, preparations: Sequence[Preparation]) -> list[Any]:
         if not preparations:
             return []
         parameters = {"preparation": [quote(p) for p in preparations], "label": [p.label for p in preparations]}
-        futures = self._threads.map(steps.prepare, parameters, self._roots)
-        if not self._planned:  # the first are the units, which all others need
-            self._roots = list(futures)
         self._plan(len(preparations))
-        return list(map(self._collect, preparations, futures))
+        results, edges = [], []
+        futures = self._threads.map(steps.prepare, parameters, self._roots)
+        for preparation, future in zip(preparations, futures, strict=True):
+            results.append(future.result())
+            edges.append(_edge(final_state(future)))
+            if isinstance(label := getattr(results[-1], "label", None), str):
+                self._prepared[label] = edges[-1]
+            else:
+                self._leaves.append(edges[-1])
+            self._finish(preparation.label)
+        if not self._has_units:  # the first are the units, which all others need
+            self._roots, self._has_units = edges, True
+        return results
 
-    def _collect(self, preparation: Preparation, future: PrefectFuture[Any]) -> Any:
-        result = future.result()
-        if label := getattr(result, "label", None):
-            self._prepared[label] = future
-        else:
-            self._leaves.append(future.state)
-        self._finish(preparation.label)
-        return result
-
-    def score(self, work: Work) -> list[np.ndarray]:
+    def score(self, work: steps.Work) -> list[np.ndarray]:
         results: list[Any] = [self.saved.load(job, chunk) if self.saved else None for job, chunk in work]
         waiting = [place for place, scores in enumerate(results) if scores is None]
         if reused := len(work) - len(waiting):
             get_run_logger().info("Reused %d finished chunks of an earlier run.", reused)
         self._plan(len(waiting))
-        for index, scores, state in self._scoring.run([work[place] for place in waiting], self._prepared):
-            results[waiting[index]] = scores
+        for index, state in self._mapper.score([work[place] for place in waiting], self._prepared):
+            place = waiting[index]
+            results[place] = state.result()
             if self.saved:
-                self.saved.save(*work[waiting[index]], scores)
-            self._leaves.append(state)
-            self._finish(work[waiting[index]][0].label)
+                self.saved.save(*work[place], results[place])
+            self._leaves.append(_edge(state))
+            self._finish(work[place][0].label)
         return results
 
     def sweep(self, sweep: Sweep[Totals], partitions: Sequence[Partition]) -> Iterator[Totals]:
-        for preparations in in_waves(sweep, partitions, available_cores()):
-            yield from self.prepare(preparations)
+        in_memory = any(isinstance(partition, InMemory) for partition in partitions)
+        if in_memory and len(partitions) == 1:  # nothing to spread, so no task
+            yield total_partition(sweep, partitions[0])
+            return
+        self._plan(len(partitions))
+        for state in (self._here if in_memory else self._mapper).sweep(sweep, partitions, self._roots):
+            totals = state.result().content
+            self._leaves.append(_edge(state))
+            self._finish(sweep.label)
+            yield totals
 
     def _plan(self, count: int) -> None:
         self._planned += count
@@ -126,9 +128,10 @@ def task_runner(*, workers: int | None, dask: str | None) -> Iterator[TaskRunner
     workers = workers or available_cores()
     with ExitStack() as stack:
         threads: ThreadPoolTaskRunner[Any] = stack.enter_context(ThreadPoolTaskRunner(max_workers=workers))
-        scoring: Scoring = OnThreads(threads)
+        here = OnThreads(stack.enter_context(ThreadPoolTaskRunner(max_workers=workers)), workers)
+        mapper: Mapper = here
         if dask:
-            from mlfrt.tasks.on_dask import dask_scoring
+            from mlfrt.tasks.on_dask import on_dask
 
-            scoring = stack.enter_context(dask_scoring(dask, workers))
-        yield TaskRunner(threads, scoring)
+            mapper = stack.enter_context(on_dask(dask, workers))
+        yield TaskRunner(threads, here, mapper)

@@ -1,11 +1,10 @@
 """Local parallelism: one thread for each piece of work, and none inside it."""
 
-import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,17 +12,15 @@ import scipy.linalg  # noqa: F401 (it brings a second BLAS, and only loaded ones
 from threadpoolctl import ThreadpoolController
 
 from mlfrt.execution import progress
+from mlfrt.execution.cores import available_cores
 from mlfrt.execution.jobs import Chunk, Job, Preparation, Runner, Value
 from mlfrt.execution.partitions import Partition, Sweep, Totals
+from mlfrt.execution.retries import with_retries
 
 _BLAS = ThreadpoolController().select(user_api="blas")
 _lock = threading.Lock()
 _holders = 0
 _blas_limit = ExitStack()
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
@@ -54,11 +51,20 @@ def score_chunk(job: Job, chunk: Chunk) -> np.ndarray:
         return job.score(chunk)
 
 
-def in_waves(sweep: Sweep[Any], partitions: Sequence[Partition], size: int) -> Iterator[list[Preparation]]:
-    """A sweep's work, `size` partitions at a time, so that their totals do not pile up."""
-    for start in range(0, len(partitions), size):
-        wave = partitions[start : start + size]
-        yield [Preparation(f"{sweep.label}: {part.label}", partial(sweep.total, part)) for part in wave]
+def total_partition(sweep: Sweep[Totals], partition: Partition) -> Totals:
+    with single_threaded():
+        return sweep.total(partition)
+
+
+def a_few_ahead(started: Iterable[Value], count: int) -> Iterator[Value]:
+    """The same futures in order. Taking one from `started` starts its work, so only `count` wait to be used."""
+    ahead: deque[Value] = deque()
+    for future in started:
+        ahead.append(future)
+        if len(ahead) >= count:
+            yield ahead.popleft()
+    while ahead:
+        yield ahead.popleft()
 
 
 class ThreadRunner(Runner):
@@ -67,16 +73,18 @@ class ThreadRunner(Runner):
     def __init__(self, workers: int | None = None) -> None:
         self._workers = workers or available_cores()
         self._pool = ThreadPoolExecutor(self._workers)
+        self._readers = ThreadPoolExecutor(self._workers)  # apart, so that a preparation may wait for a sweep
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._readers.shutdown(cancel_futures=True)
         self._pool.shutdown(cancel_futures=True)
 
     def step(self, name: str, run: Callable[..., Value], *arguments: Any, retry: bool = False) -> Value:
         with single_threaded():
-            return run(*arguments)
+            return with_retries(run, *arguments) if retry else run(*arguments)
 
     def prepare(self, preparations: Sequence[Preparation]) -> list[Any]:
         return list(self._map(run_preparation, [(preparation,) for preparation in preparations]))
@@ -85,8 +93,15 @@ class ThreadRunner(Runner):
         return list(self._map(self._score, work))
 
     def sweep(self, sweep: Sweep[Totals], partitions: Sequence[Partition]) -> Iterator[Totals]:
-        for preparations in in_waves(sweep, partitions, self._workers):
-            yield from self.prepare(preparations)
+        if len(partitions) == 1:
+            yield total_partition(sweep, partitions[0])
+            return
+        listener = progress.listener.get()
+        listener.planned(len(partitions))
+        started = (self._readers.submit(with_retries, total_partition, sweep, part) for part in partitions)
+        for future in a_few_ahead(started, self._workers):
+            yield future.result()
+            listener.finished(sweep.label)
 
     def _score(self, job: Job, chunk: Chunk) -> np.ndarray:
         if self.saved is None:

@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -66,10 +67,24 @@ def _claim_port(host: str, port: int) -> int:
         ) from None
 
 
+@dataclass(frozen=True)
+class Server:
+    api: str
+    process: "subprocess.Popen[bytes]"
+    log: Path
+
+
 @contextmanager
 def own_server(host: str = LOOPBACK, port: int = 0, *, unattended: bool = False) -> Iterator[str]:
+    """Starts a server and points this process at it. Yields the API's address."""
+    with started_server(host, port, unattended=unattended) as server, using(server.api):
+        yield server.api
+
+
+@contextmanager
+def started_server(host: str = LOOPBACK, port: int = 0, *, unattended: bool = False) -> Iterator[Server]:
     """
-    Yields the API's address. Prefect's ephemeral server loses task runs at exit, so this is a real one, on
+    Prefect's ephemeral server loses task runs at exit, so this is a real one, on
     the usual database. Only an `unattended` one has the UI, the scheduler and the triggers.
     """
     settings = get_current_settings()
@@ -92,8 +107,12 @@ def own_server(host: str = LOOPBACK, port: int = 0, *, unattended: bool = False)
         "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": api.removesuffix("/api"),  # no other site may drive it
         **os.environ,
     }
-    home.mkdir(parents=True, exist_ok=True)
-    log = home / "mlfrt-server.log"
+    try:
+        home.mkdir(parents=True, exist_ok=True)
+        (home / "mlfrt-server.lock").touch()
+    except OSError as error:
+        raise InputError(f"Prefect cannot write to {home} ({error.strerror}). Set PREFECT_HOME elsewhere.") from None
+    log = home / ("mlfrt-server.log" if unattended else "mlfrt-last-run-server.log")
     # -P keeps the user's own modules, such as a tasks.py, off the server's path.
     command = [sys.executable, "-P", str(Path(__file__).with_name("server_process.py")), host, str(port)]
     with FileLock(home / "mlfrt-server.lock") as starting, log.open("ab" if unattended else "wb") as output:
@@ -103,8 +122,7 @@ def own_server(host: str = LOOPBACK, port: int = 0, *, unattended: bool = False)
         try:
             _await_health(process, api, log)
             starting.release()  # held because two first starts would race to create the database
-            with using(api):
-                yield api
+            yield Server(api, process, log)
         finally:
             assert process.stdin is not None
             process.stdin.close()

@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import httpx
 import pytest
 
-from mlfrt.operations.server import own_server
+from mlfrt.operations.server import started_server, using
 from tests.processes import wait_for
 
 
@@ -49,10 +49,16 @@ class Api:
         self.post("/events", [event | {"resource": {"prefect.resource.id": f"experiment.{name}"}}])
 
 
+@pytest.fixture(scope="session")
+def shared_server():
+    with started_server(unattended=True) as server:
+        yield server
+
+
 @pytest.fixture(scope="module")
-def api():
-    with own_server(unattended=True) as url:
-        yield Api(url)
+def api(shared_server):
+    with using(shared_server.api):
+        yield Api(shared_server.api)
 
 
 @pytest.fixture(scope="module")

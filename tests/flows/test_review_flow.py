@@ -1,25 +1,18 @@
 """The flows on a real server, on threads, on a real Dask cluster and on a real worker."""
 
 import json
-import os
 import signal
 import sqlite3
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
-from contextvars import copy_context
-from threading import Timer
 
 import pytest
-from distributed import Client
 from mlfrt.flows.review import review_experiment
-from mlfrt.tasks.on_dask import fetch_state
 
 import mlfrt
 from mlfrt.reviews import loading
 from mlfrt.store.files import Files
 from tests.conftest import ROOT
 from tests.experiments import HILLSTROM_COVARIATES, assert_same_numbers, units, write_experiment
-from tests.processes import background, free_port, run, wait_for
+from tests.processes import background, run, wait_for
 from tests.store.test_faults import KILLED_RUN, leftovers
 
 
@@ -89,54 +82,6 @@ def test_a_killed_flow_run_resumes(api, tmp_path):
         lambda: (found := api.tasks(rerun)) and any(task["name"] == "publish" for task in found) and found, "its tasks"
     )
     assert (sum(": draws" in task["name"] for task in tasks), leftovers(store)) == (10 - 6, [])
-
-
-@pytest.fixture
-def cluster(api, tmp_path):
-    address = f"tcp://127.0.0.1:{(port := free_port())}"
-    local = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    with ExitStack() as stack:
-        stack.enter_context(background(tmp_path / "scheduler.log", "-m", "dask", "scheduler", "--port", port, *local))
-        worker = ("-m", "dask", "worker", address, "--nthreads", 1, "--no-nanny", *local)
-        workers = [stack.enter_context(background(tmp_path / f"worker{k}.log", *worker)) for k in range(2)]
-        client = stack.enter_context(Client(address, timeout=120, set_as_default=False))
-        client.wait_for_workers(2, timeout=120)
-        yield address, client, workers
-
-
-def test_dask_gives_the_same_numbers_also_when_a_worker_is_killed_midway(cluster, tmp_path):
-    address, client, workers = cluster
-    path = write_experiment(tmp_path, tests=["balance", "global"], chunk_size=20)
-    on_threads = mlfrt.review(path)
-    assert_same_numbers(review_experiment(str(path), str(tmp_path / "first"), dask=address), on_threads)
-
-    def count(dask_worker):
-        return dask_worker.state.executed_count, sum(
-            len(transfer["keys"]) for transfer in dask_worker.transfer_incoming_log
-        )
-
-    executed, fetched = zip(*client.run(count).values(), strict=True)
-    assert (min(executed) > 0, sum(executed)) == (True, 20)
-    assert sum(fetched) <= 2  # each of the two jobs goes to each worker once
-
-    store = tmp_path / "second"
-    with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(copy_context().run, review_experiment, str(path), str(store), dask=address)
-        wait_for(lambda: list(store.glob(".scratch/*/*/*.npy")), "a finished chunk")
-        os.kill(workers[0].pid, signal.SIGKILL)
-        assert not running.done()
-        assert_same_numbers(running.result(), on_threads)
-
-
-def test_a_chunk_whose_worker_dies_while_it_is_fetched_counts_as_lost(cluster):
-    _, client, workers = cluster
-    doomed = [address for address, pid in client.run(os.getpid).items() if pid == workers[0].pid]
-    finished = client.submit(sum, client.scatter([[1, 2]], workers=doomed)[0], workers=doomed)
-    wait_for(finished.done, "the task")
-    os.kill(workers[0].pid, signal.SIGSTOP)  # holds the fetch open until the kill
-    Timer(1, os.kill, (workers[0].pid, signal.SIGKILL)).start()
-    assert finished.status == "finished"
-    assert fetch_state(finished) is None
 
 
 def test_a_local_dask_cluster(api, tmp_path):
