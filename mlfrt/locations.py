@@ -1,6 +1,10 @@
-"""Paths and URLs, for data and for the store."""
+"""Paths and URLs: for data, for the store, and for what libraries keep in a home folder."""
 
+import os
 import re
+import stat
+import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
@@ -38,7 +42,7 @@ def file_system(location: str) -> tuple["AbstractFileSystem", str]:
     import fsspec
 
     if not is_url(location):
-        return fsspec.filesystem("file"), location
+        return fsspec.filesystem("file"), Path(location).as_posix()  # as fsspec lists paths, on Windows too
     if urlsplit(location).scheme in ("s3", "s3a"):
         require_extra("s3fs", "s3", "An S3 address")
     try:
@@ -46,3 +50,37 @@ def file_system(location: str) -> tuple["AbstractFileSystem", str]:
         return fsspec.core.url_to_fs(location, use_listings_cache=False, skip_instance_cache=True)
     except (ImportError, ValueError) as error:
         raise InputError(f"{location} cannot be opened: {error}. Check the address.") from None
+
+
+def provide_home() -> None:
+    """For a user who cannot write to a home, give Prefect, Numba and Matplotlib a folder. Call before their imports."""
+    homeless = {"PREFECT_HOME": "prefect", "NUMBA_CACHE_DIR": "numba", "MPLCONFIGDIR": "matplotlib"}
+    unset = {variable: name for variable, name in homeless.items() if not os.environ.get(variable)}
+    if unset and not has_home():
+        folder = _private_folder()
+        os.environ.update({variable: str(folder / name) for variable, name in unset.items()})
+
+
+def has_home() -> bool:
+    with suppress(RuntimeError):
+        return os.access(Path.home(), os.W_OK)
+    return False
+
+
+def working_home() -> Path:
+    """Where this user's runs keep what belongs to the machine, and not to a store."""
+    provide_home()
+    return Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser()
+
+
+def _private_folder() -> Path:
+    if kept := os.environ.get("STATE_DIRECTORY"):  # systemd's
+        return Path(kept.partition(":")[0])
+    with suppress(OSError, AttributeError):
+        folder = Path(tempfile.gettempdir(), f"mlfrt-{os.getuid()}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        found = folder.lstat()
+        # Compiled code is loaded from it, so it will not do if anyone else made it or can write there.
+        if stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o022:
+            return folder
+    return Path(tempfile.mkdtemp(prefix="mlfrt-"))

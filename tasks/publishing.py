@@ -10,7 +10,7 @@ from prefect.blocks.core import Block
 from mlfrt.errors import InputError, UnavailableError
 from mlfrt.operations.nightly import Digest, save_digest
 from mlfrt.records.review import Review
-from mlfrt.report import grids
+from mlfrt.report.digest import artifact_tables
 from mlfrt.report.escaping import markdown
 from mlfrt.report.markdown import plots_markdown, verdict_markdown
 from mlfrt.reviews.storing import Store
@@ -22,9 +22,8 @@ def publish_review(review: Review) -> None:
     create_markdown_artifact(
         verdict_markdown(review), key=f"{key}-verdict", description=markdown(review.run["headline"])
     )
-    for name, grid in (("results", grids.tests(review.results)), ("effects", grids.effects(review.effects))):
-        if grid:
-            create_table_artifact(grid, key=f"{key}-{name}", description=name.capitalize())
+    for name, grid in artifact_tables(review).items():
+        create_table_artifact(grid, key=f"{key}-{name}", description=name.capitalize())
     if plots := plots_markdown(review):
         create_markdown_artifact(plots, key=f"{key}-plots", description="Plots")
 

@@ -22,3 +22,16 @@ class Run:
     fingerprint: str  # of the data, the settings and the scope
     versions: str  # JSON
     command: str
+    revision: int | None = None  # 1 for an experiment's first full review. The store numbers them
+    changes: str | None = None  # in words: what differs from the review before
+    decision_changed: bool | None = None  # None if nothing was concluded before
+    first_review_id: str | None = None  # from revision 2 on: the review whose error rate holds
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    """A review as the store lists it."""
+
+    review_id: str
+    link: str  # to its report, from the top of the store
+    run: Run

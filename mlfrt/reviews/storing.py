@@ -1,16 +1,32 @@
-"""The store step: a review's tables go to the archive, with the pages rendered from them."""
+"""The store step: a review's tables go to the archive, with its revision and the pages rendered from them."""
 
+import json
+from collections.abc import Sequence
 from dataclasses import replace
 
 from mlfrt.records.review import Review
+from mlfrt.records.run import Run, StoredRun
 from mlfrt.report.images import review_images
 from mlfrt.report.page import index_page, review_page
+from mlfrt.reviews.identity import changed_keys
+from mlfrt.reviews.plan import Plan
+from mlfrt.reviews.revisions import revise
 from mlfrt.store.archive import Archive
 
 
-class _Pages:
+class _Editor:
+    revise = staticmethod(revise)
     report = staticmethod(review_page)
-    index = staticmethod(index_page)
+
+    def entry(self, latest: Review, listed: Sequence[StoredRun]) -> str:
+        rows = [vars(s.run) | {"link": s.link, "experiment_id": latest.run["experiment_id"]} for s in listed]
+        return json.dumps(rows, default=str)
+
+    def index(self, entries: Sequence[str]) -> str:
+        from datetime import datetime
+
+        rows = [row for entry in entries for row in json.loads(entry or "[]")]
+        return index_page(row | {"created_at": datetime.fromisoformat(row["created_at"])} for row in rows)
 
 
 class Store(Archive):
@@ -18,4 +34,25 @@ class Store(Archive):
 
     def save(self, review: Review) -> Review:
         """Saving what is already the latest review stores nothing, so overlapping runs leave one."""
-        return self.add(replace(review, images=review_images(review)), _Pages())
+        return self.add(replace(review, images=review_images(review)), _Editor())
+
+    def refresh_index(self) -> None:
+        """Bring the index up to date, as after removing reviews. The nightly run does so too."""
+        self.mend_index(_Editor())
+
+    def current(self, experiment_id: str, plan: Plan | str) -> Review | None:
+        """The latest review, if it is of the plan's data and settings."""
+        if (review_id := self.latest_id(experiment_id)) is None:
+            return None
+        (run,) = self.open_review(experiment_id, review_id, ()).rows(Run)
+        same = run.fingerprint == plan if isinstance(plan, str) else _is_of(run, plan)
+        return self.reuse(experiment_id, review_id) if same else None
+
+
+def _is_of(run: Run, plan: Plan) -> bool:
+    if run.format_version > 1:
+        return run.fingerprint == plan.fingerprint
+    settings = plan.experiment.model_dump_json(exclude_none=True, by_alias=True)
+    if run.scope != plan.scope or changed_keys(run.settings, settings, run.format_version):
+        return False
+    return run.data_hash == plan.units.data_hash

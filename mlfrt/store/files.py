@@ -1,5 +1,6 @@
 """The store's file operations. A file, and on a local disk a folder, appears whole or not at all."""
 
+import errno
 import hashlib
 import os
 import re
@@ -12,9 +13,17 @@ from filelock import FileLock
 from fsspec.implementations.local import LocalFileSystem
 
 from mlfrt.errors import InputError, UnavailableError
-from mlfrt.locations import absolute, file_system
+from mlfrt.execution.retries import LastingError
+from mlfrt.locations import absolute, file_system, working_home
 
 _STAGING = ".staging"
+_LASTING = {errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST, errno.ENOSPC, errno.EFBIG}
+_WITH_BUCKETS = ("s3", "s3a", "gs", "gcs", "abfs", "az")
+_CONTENT_TYPES = {
+    ".html": "text/html; charset=utf-8",
+    ".md": "text/markdown; charset=utf-8",
+    ".json": "application/json",
+}
 
 
 def slug(text: str) -> str:
@@ -30,6 +39,8 @@ class Files:
         self.location = absolute(location).rstrip("/") or "/"
         self._system, self._root = file_system(self.location)
         self.local = isinstance(self._system, LocalFileSystem)
+        self._scheme = "" if self.local else self.location.partition("://")[0]
+        self._bucket_unseen = self._scheme in _WITH_BUCKETS
 
     def address(self, name: str) -> str:
         return f"{self._root if self.local else self.location}/{name}"
@@ -40,15 +51,47 @@ class Files:
     @contextmanager
     def _reporting(self, action: str) -> Iterator[None]:
         try:
+            self._require_bucket()
             yield
         except (InputError, UnavailableError):
             raise
         except Exception as error:  # each remote file system has its own kinds
             reason = getattr(error, "strerror", None) or error
-            raise UnavailableError(
+            lasting = isinstance(error, PermissionError) or getattr(error, "errno", None) in _LASTING
+            raise (LastingError if lasting else UnavailableError)(
                 f"The store {self.location} cannot be {action}: {reason}. Earlier reviews are intact. "
                 "Check its address, space and permissions, or choose another with --store."
             ) from None
+
+    def _require_bucket(self) -> None:
+        """Without this, a misspelt bucket would look like an empty store."""
+        if self._bucket_unseen:
+            bucket = self._root.partition("/")[0]
+            if not self._system.exists(self._root) and not self._system.exists(bucket):
+                raise LastingError(
+                    f"The store {self.location} cannot be opened: the bucket {bucket!r} does not exist, or your "
+                    "credentials cannot see it. Create it, or correct the address."
+                )
+            self._bucket_unseen = False
+
+    def require_writable(self) -> None:
+        probe = f".probe-{uuid.uuid4().hex}"
+        self.write(probe, b"probe", durable=False)
+        self.remove(probe)
+
+    def exists(self, name: str) -> bool:
+        with self._reporting("read"), suppress(FileNotFoundError, NotADirectoryError):
+            return bool(self._system.info(self._path(name)))
+        return False
+
+    def names(self, folder: str) -> list[str]:
+        """What lies directly in a folder, but for hidden files."""
+        with self._reporting("read"), suppress(FileNotFoundError, NotADirectoryError):
+            path = self._path(folder)
+            found = os.listdir(path) if self.local else self._system.ls(path, detail=False)  # noqa: PTH208
+            names = (entry.rstrip("/").rpartition("/")[2] for entry in found if entry.rstrip("/") != path)
+            return sorted(name for name in names if not name.startswith("."))
+        return []
 
     def read(self, name: str) -> bytes | None:
         with self._reporting("read"), suppress(FileNotFoundError, NotADirectoryError):
@@ -65,7 +108,8 @@ class Files:
     def write(self, name: str, content: bytes, *, durable: bool = True) -> None:
         with self._reporting("written"):
             if not self.local:
-                self._system.pipe_file(self._path(name), content)
+                kind = _CONTENT_TYPES.get(Path(name).suffix) if self._scheme in ("s3", "s3a") else None
+                self._system.pipe_file(self._path(name), content, **({"ContentType": kind} if kind else {}))
                 return
             path = Path(self._path(name))
             partial = path.with_name(f".{uuid.uuid4().hex}.part")
@@ -98,6 +142,10 @@ class Files:
         finally:
             self.remove(_STAGING)
 
+    def delete(self, name: str) -> None:
+        with self._reporting("written"), suppress(FileNotFoundError):
+            self._system.rm_file(self._path(name))
+
     def remove(self, folder: str) -> None:
         """Best effort: leftovers cost only space."""
         with suppress(Exception):
@@ -115,6 +163,16 @@ class Files:
         with self._reporting("written"):
             Path(self._root).mkdir(parents=True, exist_ok=True)
             held = FileLock(self._path(".lock")).acquire()
+        with held:
+            yield
+
+    @contextmanager
+    def turn(self, name: str) -> Iterator[None]:
+        """One holder of a name at a time: among a folder's users, or among an object store's on this machine."""
+        with self._reporting("written"):
+            folder = Path(self._path("locks")) if self.local else working_home() / "mlfrt-locks" / slug(self.location)
+            folder.mkdir(parents=True, exist_ok=True)
+            held = FileLock(folder / slug(name)).acquire()
         with held:
             yield
 
