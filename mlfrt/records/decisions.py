@@ -1,7 +1,7 @@
 """What to do about each arm, and the rows that say why. A number that is not known is NaN."""
 
 from dataclasses import dataclass
-from math import nan
+from math import isnan, nan
 from typing import Literal
 
 Action = Literal["ship", "do_not_ship", "no_worthwhile_gain", "inconclusive", "invalid", "continue"]
@@ -39,6 +39,19 @@ class Change:
     direction: Direction
     lower_is_better: bool | None  # None if no direction was declared
     is_rate: bool
+    n_treated: int
+    n_control: int
+
+    @property
+    def judged_in_per_cent(self) -> bool:
+        return not isnan(self.lift_lower)
+
+    @property
+    def judged(self) -> tuple[float, float, float]:
+        """The interval's lower end, the estimate and the upper end, on the scale that the row is judged and shown."""
+        if self.judged_in_per_cent:
+            return self.lift_lower, self.relative_lift, self.lift_upper
+        return self.ci_lower, self.estimate, self.ci_upper
 
     @property
     def shown(self) -> bool:
@@ -62,6 +75,16 @@ class Score(Change):
     threshold_is_relative: bool | None = None
     below_mde: bool | None = None  # a gain as large as the mde is ruled out
     clears_margin: bool | None = None  # a harm as large as the margin is ruled out
+    threshold_z: float = nan  # standard errors by which the change is on the good side of the threshold
+
+    @property
+    def judged_in_per_cent(self) -> bool:
+        return not isnan(self.lift_lower) and self.threshold_is_relative is not False
+
+    @property
+    def lacks_scale(self) -> bool:
+        """Its threshold is in per cent, and its change cannot be."""
+        return bool(self.threshold_is_relative) and not self.judged_in_per_cent
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,5 +94,3 @@ class Segment(Change):
     segment: str  # the column
     value: str
     share: float  # of the units in the arm and the control
-    n_treated: int
-    n_control: int

@@ -86,6 +86,12 @@ def confidence(error: float) -> str:
     return f"{round(100 * (1 - error), digits):.10g}%"
 
 
+def rounded_up(count: float) -> str:
+    """To two significant digits."""
+    step = 10 ** max(math.floor(math.log10(max(count, 1))) - 1, 0)
+    return f"{math.ceil(count / step) * step:,}"
+
+
 def part(share: float) -> str:
     return "half" if abs(share - 0.5) < 0.05 else f"{share:.0%}"
 

@@ -105,21 +105,17 @@ def segment_card(reading: Reading) -> Scorecard:
     return Scorecard(groups, axis)
 
 
-def _is_absolute(row: Change) -> bool:
-    """An absolute threshold is judged on the absolute interval, which is then the one to show."""
-    return isinstance(row, Score) and row.threshold_is_relative is False
-
-
 def _in_per_cent(row: Change) -> tuple[float, float, float]:
-    if _is_absolute(row) and not math.isnan(row.relative_lift):
-        return row.ci_lower / row.control_mean, row.relative_lift, row.ci_upper / row.control_mean
-    return row.lift_lower, row.relative_lift, row.lift_upper
+    """An absolute threshold is judged on the absolute interval, so that is the one drawn, over the control's level."""
+    if row.judged_in_per_cent or math.isnan(row.lift_lower):
+        return row.lift_lower, row.relative_lift, row.lift_upper
+    return row.ci_lower / row.control_mean, row.relative_lift, row.ci_upper / row.control_mean
 
 
 def _threshold(row: Change) -> float:
-    if not isinstance(row, Score) or math.isnan(row.relative_lift):
+    if not isinstance(row, Score) or math.isnan(row.lift_lower):
         return math.nan
-    return row.threshold / row.control_mean if _is_absolute(row) else row.threshold
+    return row.threshold if row.threshold_is_relative else row.threshold / row.control_mean
 
 
 def _axis(rows: Sequence[Change], essential: list[float]) -> Axis:
@@ -131,7 +127,7 @@ def _line(row: Change, name: str, remark: str, finding: Finding, axis: Axis) -> 
     drawn = not any(map(math.isnan, lifts))
     change = phrases.amount(row.estimate, row.is_rate)
     interval = phrases.span(row.ci_lower, row.ci_upper, row.is_rate).removesuffix(" points")
-    if drawn and not _is_absolute(row):
+    if row.judged_in_per_cent:
         change = phrases.percent(row.relative_lift)
         interval = f"{phrases.percent(row.lift_lower)} to {phrases.percent(row.lift_upper)}"
     control, treated = phrases.levels(row.control_mean, row.treated_mean, row.is_rate)

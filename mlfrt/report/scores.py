@@ -36,4 +36,6 @@ def _from_effect(reading: Reading, effect: Effect) -> Score:
         direction=direction,
         lower_is_better=effect.lower_is_better if effect.direction_declared else None,
         is_rate=effect.is_rate,
+        n_treated=effect.n_treated,
+        n_control=effect.n_control,
     )
