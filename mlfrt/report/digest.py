@@ -37,7 +37,7 @@ def artifact_tables(review: Review) -> dict[str, Grid]:
         "decisions": [{"Arm": row.arm, "Decision": row.style.label, "Reason": row.reason} for row in opening.advice],
         "scorecard": opening.card.grid(),
         "segments": segment_card(reading).grid("Segment", "Slice"),
-        "results": grids.of_tests(reading.rows(Result)),
-        "effects": grids.of_effects(reading.effects, reading.name),
+        "results": grids.tests(reading.rows(Result)),
+        "effects": grids.effects(reading.effects, reading.name),
     }
     return {name: grid for name, grid in tables.items() if grid}

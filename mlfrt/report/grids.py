@@ -3,10 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
-import pandas as pd
-
 from mlfrt.records.effects import Effect
-from mlfrt.records.tables import typed_rows
 from mlfrt.records.tests import Result
 from mlfrt.report import phrases
 
@@ -20,7 +17,7 @@ def without_empty_columns(grid: Grid) -> Grid:
     return [{name: cell for name, cell in row.items() if name in known} for row in grid]
 
 
-def of_effects(rows: Sequence[Effect], name: Callable[[str], str]) -> Grid:
+def effects(rows: Sequence[Effect], name: Callable[[str], str]) -> Grid:
     """`name` gives an outcome's name in full."""
     grid = []
     for row in rows:
@@ -42,7 +39,7 @@ def of_effects(rows: Sequence[Effect], name: Callable[[str], str]) -> Grid:
     return without_empty_columns(grid)
 
 
-def of_tests(rows: Sequence[Result]) -> Grid:
+def tests(rows: Sequence[Result]) -> Grid:
     return without_empty_columns([_test(row) for row in rows])
 
 
@@ -61,11 +58,3 @@ def _test(row: Result) -> dict[str, str]:
         "Sobol index": phrases.number(row.sobol_index),
         "Conditioning": UNKNOWN if row.conditioning is None else conditioning,
     }
-
-
-def effects(table: pd.DataFrame) -> Grid:
-    return of_effects(typed_rows(Effect, table), str)
-
-
-def tests(table: pd.DataFrame) -> Grid:
-    return of_tests(typed_rows(Result, table))

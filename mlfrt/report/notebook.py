@@ -54,7 +54,7 @@ def plot_review(review: Review) -> "Figure":
 
 def result_html(result: TestResult) -> str:
     title = f"{result.test.capitalize()} test"
-    return render("notebook.html", title=title, lines=[], answers=[], grids=[grids.of_tests([_record(result)])])
+    return render("notebook.html", title=title, lines=[], answers=[], grids=[grids.tests([_record(result)])])
 
 
 def balance_html(result: BalanceResult) -> str:

@@ -13,6 +13,7 @@ from mlfrt.report.segments import harmed_segments, segment_claims
 from mlfrt.report.size import size_answer
 from mlfrt.report.trust import Trust, trust_answer, trust_of
 
+FAILED = "A health check failed: do not act on this review"
 INTERFERENCE = {kind for words in WORDS for kind in words.interference}
 
 
@@ -70,7 +71,7 @@ def beyond_the_average(reading: Reading, answered: list[Answer]) -> list[Stateme
 def headline(review: Review) -> str:
     reading = Reading(review)
     if trust_of(reading) == "no":
-        return "A health check failed: do not act on this review"
+        return FAILED
     if decided := decision_headline(reading):
         return decided
     if reading.run.scope == "health":
