@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Self
 
-_STEPS = (1, 2, 5, 10)
+_STEPS = (1, 2, 2.5, 5, 10)
 _MOST_STEPS = 6  # more labels would touch on a phone
 _PADDING = 0.04
 _FURTHEST = 4  # times the median interval's reach; one wild interval may not squeeze all the others

@@ -51,14 +51,16 @@ def level(value: float, is_rate: bool) -> str:
 
 
 def levels(control: float, treated: float, is_rate: bool) -> tuple[str, str]:
-    """Two levels to the same decimal place, which is fine enough to tell them apart if two more digits can."""
+    """Both to the control's three significant digits, or to four or five if it takes those to tell them apart."""
     scale, unit = (100, "%") if is_rate else (1, "")
-    size, gap = scale * max(abs(control), abs(treated)), scale * abs(treated - control)
-    if not (1e-5 <= size < 1e12 and gap > 0):
+    if not (1e-5 <= scale * abs(control) < 1e12 and abs(treated - control) < 10 * abs(control)):
         return level(control, is_rate), level(treated, is_rate)
-    usual = 2 - math.floor(math.log10(size))
-    decimals = max(min(-math.floor(math.log10(gap)), usual + 2), usual, 0)
-    return f"{scale * control:,.{decimals}f}{unit}", f"{scale * treated:,.{decimals}f}{unit}"
+    usual = max(2 - math.floor(math.log10(scale * abs(control))), 0)
+    pairs = [
+        (f"{scale * control:,.{decimals}f}{unit}", f"{scale * treated:,.{decimals}f}{unit}")
+        for decimals in range(usual, usual + 3)
+    ]
+    return next((pair for pair in pairs if pair[0] != pair[1]), pairs[0])
 
 
 def threshold(size: float, is_relative: bool, is_rate: bool) -> str:
@@ -99,6 +101,14 @@ def part(share: float) -> str:
 def arm(label: str) -> str:
     """A bare 1 or True does not read as a name."""
     return f"arm {label}" if label.isdigit() or label.lower() in TRUTH or len(label) == 1 else label
+
+
+def capped(cap: float | None) -> str:
+    return "" if cap is None else f"capped at its {cap:g} quantile"
+
+
+def outcome(name: str, cap: float | None) -> str:
+    return name if cap is None else f"{name} ({capped(cap)})"
 
 
 def listing(names: Iterable[str], most: int = 3) -> str:

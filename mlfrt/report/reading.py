@@ -84,14 +84,12 @@ class Reading:
     def _keys(self, outcome: str) -> dict[str, Any]:
         return next((keys for keys in self.settings["outcomes"] if keys["name"] == outcome), {})
 
-    def qualifier(self, outcome: str) -> str:
-        """What the outcome's name does not say, if anything."""
-        cap = self._keys(outcome).get("cap")
-        return "" if cap is None else f"capped at its {cap:g} quantile"
+    def cap(self, outcome: str) -> float | None:
+        """From the settings, which every format has."""
+        return self._keys(outcome).get("cap")
 
     def name(self, outcome: str) -> str:
-        qualifier = self.qualifier(outcome)
-        return f"{outcome} ({qualifier})" if qualifier else outcome
+        return phrases.outcome(outcome, self.cap(outcome))
 
     def measure(self, outcome: str) -> str:
         """What the estimates of this outcome compare."""

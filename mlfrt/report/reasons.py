@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
+from mlfrt.decisions.ranking import Ranking
 from mlfrt.decisions.rule import POWER, Ruling
 from mlfrt.records.decisions import Score
 from mlfrt.report import phrases
@@ -23,23 +24,29 @@ def reason(ruling: Ruling, scores: Sequence[Score], failed: Sequence[str], name:
     return "; ".join(filter(None, [*clauses, standing])) + "."
 
 
-def rank(outcome: str, best: str, arm: str, unbeaten: Sequence[str]) -> str:
-    """Where `arm` stands among several that ship. The `best` on `outcome` is not shown to beat the `unbeaten`."""
-    if arm != best:
-        verb = "is not shown to beat" if arm in unbeaten else "is shown to beat"
-        return f"{phrases.arm(best)} gains more on {outcome}, {'but' if arm in unbeaten else 'and'} {verb} it"
-    if unbeaten:
-        return f"it gains the most on {outcome}, but is not shown to beat {phrases.listing(map(phrases.arm, unbeaten))}"
-    return f"on {outcome} it is shown to beat every other arm that ships"
+def standing(arm: str, ranking: Ranking, goal: str) -> str:
+    """Where `arm` stands on the `goal`, among several that ship."""
+    if arm in ranking.unbeaten:
+        return f"{phrases.arm(ranking.best)} is not shown to beat it"
+    if arm != ranking.best:
+        return f"but {phrases.arm(ranking.best)} is shown to beat it on {goal}"
+    if ranking.unbeaten:
+        others = phrases.listing(map(phrases.arm, ranking.unbeaten))
+        return f"it gains the most on {goal}, but is not shown to beat {others}"
+    return f"on {goal} it is shown to beat every other arm that ships"
 
 
 def _size(row: Score, value: float) -> str:
     return phrases.percent(value) if row.judged_in_per_cent else phrases.amount(value, row.is_rate)
 
 
-def _figures(row: Score) -> str:
-    lower, change, upper = row.judged
-    return f"{_size(row, change)}, between {_size(row, lower).removesuffix(' points')} and {_size(row, upper)}"
+def _interval(row: Score) -> str:
+    lower, _, upper = row.judged
+    return f"{_size(row, lower).removesuffix(' points')} to {_size(row, upper)}"
+
+
+def _by(row: Score) -> str:
+    return f"by {_size(row, row.judged[1]).lstrip('+-')} ({_interval(row)})"
 
 
 def _threshold(row: Score) -> str:
@@ -51,6 +58,11 @@ def _worst(row: Score) -> float:
     return upper if row.lower_is_better else lower
 
 
+def _best(row: Score) -> float:
+    lower, _, upper = row.judged
+    return lower if row.lower_is_better else upper
+
+
 def _also(rows: Sequence[Score], name: Namer) -> str:
     others = [name(row.outcome) for row in rows[1:]]
     return f", as {'is' if len(others) == 1 else 'are'} {phrases.listing(others)}" if others else ""
@@ -58,15 +70,16 @@ def _also(rows: Sequence[Score], name: Namer) -> str:
 
 def _harm(ruling: Ruling, scores: Sequence[Score], name: Namer) -> list[str]:
     row = ruling.because[0]
-    text = f"The {row.role} {name(row.outcome)} is worse ({_figures(row)}){_also(ruling.because, name)}"
+    text = f"The {row.role} {name(row.outcome)} is worse {_by(row)}{_also(ruling.because, name)}"
     if row.clears_margin is False:
-        text += f", and {'the first ' if ruling.because[1:] else ''}does not clear its margin of {_threshold(row)}"
+        which = f"{name(row.outcome)} " if ruling.because[1:] else ""
+        text += f", and {which}does not clear its margin of {_threshold(row)}"
     return [text]
 
 
 def _gain(ruling: Ruling, scores: Sequence[Score], name: Namer) -> list[str]:
     row = ruling.because[0]
-    text = f"The goal {name(row.outcome)} is better ({_figures(row)}){_also(ruling.because, name)}"
+    text = f"The goal {name(row.outcome)} is better {_by(row)}{_also(ruling.because, name)}"
     if all(goal.below_mde for goal in ruling.because):
         text += ", though by less than the mde"
     guardrails = [score for score in scores if score.role == "guardrail"]
@@ -92,7 +105,7 @@ def _not_ruled_out(rows: Sequence[Score], name: Namer) -> str:
 
 def _no_gain(ruling: Ruling, scores: Sequence[Score], name: Namer) -> list[str]:
     row = ruling.because[0]
-    text = f"The goal {name(row.outcome)} ({_figures(row)}) is short of its mde of {_threshold(row)}"
+    text = f"The goal {name(row.outcome)} is at best {_size(row, _best(row))}, short of its mde of {_threshold(row)}"
     return [text + _also(ruling.because, name)]
 
 
@@ -106,9 +119,11 @@ def _blocked(ruling: Ruling, scores: Sequence[Score], name: Namer) -> list[str]:
         return [f"{subject} could not be estimated"]
 
     if row.role == "goal":
-        clauses = [f"{subject} is not shown to be better ({_figures(row)})"]
+        clauses = [f"{subject} is not shown to be better ({_interval(row)})"]
     else:
-        clauses = [f"{subject} ({_figures(row)}) does not clear its margin of {_threshold(row)}"]
+        clauses = [
+            f"{subject} may be as bad as {_size(row, _worst(row))}, and does not clear its margin of {_threshold(row)}"
+        ]
     if row.lacks_scale:
         clauses.append("the control's level is not clearly above zero, so a size in per cent cannot be judged")
     elif need is not None:
@@ -117,8 +132,8 @@ def _blocked(ruling: Ruling, scores: Sequence[Score], name: Namer) -> list[str]:
             aim = "show the harm"
         truth = "nothing changed" if need.assumed == 0 else f"the true change is {_size(row, need.assumed)}"
         clauses.append(
-            f"if {truth}, about {phrases.rounded_up(need.units)} units in this arm and the control "
-            f"(now {row.n_treated + row.n_control:,}) would {aim} {POWER:.0%} of the time"
+            f"if {truth}, about {phrases.rounded_up(need.units)} units "
+            f"(this arm and the control have {row.n_treated + row.n_control:,}) would {aim} {POWER:.0%} of the time"
         )
     elif row.role == "guardrail":
         clauses.append("more units are unlikely to clear it")

@@ -34,6 +34,7 @@ class Line:
     change: str
     interval: str
     finding: Finding
+    moved: bool  # a change is shown
     bar: Bar | None  # None where the change cannot be put in per cent
 
 
@@ -132,12 +133,12 @@ def _line(row: Change, name: str, remark: str, finding: Finding, axis: Axis) -> 
         interval = f"{phrases.percent(row.lift_lower)} to {phrases.percent(row.lift_upper)}"
     control, treated = phrases.levels(row.control_mean, row.treated_mean, row.is_rate)
     bar = axis.bar(*lifts, _threshold(row)) if drawn else None
-    return Line(name, remark, row.arm, control, treated, change, interval, finding, bar)
+    return Line(name, remark, row.arm, control, treated, change, interval, finding, row.shown, bar)
 
 
 def _remark(reading: Reading, row: Score) -> str:
     measure = reading.measure(row.outcome)
-    parts = [reading.qualifier(row.outcome), "" if measure == "average" else measure]
+    parts = [phrases.capped(reading.cap(row.outcome)), "" if measure == "average" else measure]
     if row.lower_is_better:
         parts.append("lower is better")
     if not math.isnan(row.threshold):

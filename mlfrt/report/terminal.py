@@ -3,13 +3,14 @@
 import shutil
 import textwrap
 from collections.abc import Iterable
+from itertools import pairwise
 
 from mlfrt.records.review import Review
 from mlfrt.report.claims import Answer
 from mlfrt.report.escaping import printable
 from mlfrt.report.opening import Opening
 from mlfrt.report.reading import Reading
-from mlfrt.report.scorecard import Scorecard, segment_card
+from mlfrt.report.scorecard import Line, Scorecard, segment_card
 from mlfrt.report.sections import sections
 from mlfrt.report.size import QUESTION as SIZE
 
@@ -72,17 +73,21 @@ def _table(card: Scorecard) -> list[str]:
     if not card.groups:
         return []
     header = ["", "arm", "control", "with it", "change", "interval", ""]
-    cells = [
-        [printable(cell) for cell in (line.name, line.arm, line.control, line.treated, line.change, line.interval)]
-        + [printable(f"{line.finding.words} ({line.remark})" if line.remark else line.finding.words)]
-        for line in card.lines
-    ]
+    cells = [_cells(line, before) for before, line in pairwise([None, *card.lines]) if line]
     widths = [max(map(len, column)) for column in zip(header, *cells, strict=True)]
     rows = (_aligned(row, widths) for row in cells)
     lines = [_aligned(header, widths)]
     for group in card.groups:
         lines += [printable(f"{group.title} ({group.levels})"), *(next(rows) for _ in group.lines)]
     return lines
+
+
+def _cells(line: Line, before: Line | None) -> list[str]:
+    """A remark is made once for all arms."""
+    repeated = before is not None and (before.name, before.remark) == (line.name, line.remark)
+    finding = f"{line.finding.words} ({line.remark})" if line.remark and not repeated else line.finding.words
+    cells = line.name, line.arm, line.control, line.treated, line.change, line.interval, finding
+    return [printable(cell) for cell in cells]
 
 
 def _aligned(cells: list[str], widths: list[int]) -> str:

@@ -59,7 +59,7 @@ def decide(*pairs, healthy=True, final=True):
 @pytest.mark.parametrize(
     ("pairs", "action", "words"),
     [
-        ([(GOAL, Normal(1.97))], "ship", "The goal spend is better (+2.0%"),
+        ([(GOAL, Normal(1.97))], "ship", "The goal spend is better by 2.0%"),
         ([(GOAL, Normal(1.95))], "inconclusive", "spend is not shown to be better"),
         ([(GOAL, Normal(-1.97))], "do_not_ship", "spend is worse"),
         ([(GOAL, Normal(0.03))], "no_worthwhile_gain", "short of its mde of +2%"),

@@ -78,7 +78,7 @@ def _learned(reading: Reading, result: Result, effect: Effect) -> bool:
     return has_covariates and not math.isnan(result.cv_gain)
 
 
-def _excludes_zero(effect: Effect) -> bool:
+def _excludes_zero(effect: Effect | Score) -> bool:
     return effect.ci_lower > 0 or effect.ci_upper < 0
 
 
@@ -88,7 +88,9 @@ def _decided(reading: Reading, result: Result) -> bool:
 
 
 def _not_found(reading: Reading, result: Result) -> Statement:
-    changed, effect = _changed(reading, result), reading.effect(result)
+    # The scorecard's interval, where there is one, so that the two agree.
+    estimates: list[Effect | Score] = [*matching(reading.rows(Score), result), *matching(reading.effects, result)]
+    changed, effect = _changed(reading, result), next(iter(estimates), None)
     measure = reading.measure(result.outcome)
     if reading.too_small(result):
         return Statement(f"The design has too few assignments for this test to show whether {changed}.")
