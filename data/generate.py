@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from mlfrt.data.simulated_shop import shop
 
 from mlfrt import simulate
 
@@ -28,9 +29,9 @@ def examples() -> dict[str, pd.DataFrame]:
         "hidden_effect": simulate.checkerboard(0.6, p=5, seed=1).round(3),
         "network_units": units.round(3),
         "network_edges": edges,
-    }
+    } | {f"shop/{name}": table for name, table in shop().items()}
 
 
 if __name__ == "__main__":
     for name, table in examples().items():
-        table.to_csv(Path(__file__).with_name(f"{name}.csv"), index=False)
+        table.to_csv(Path(__file__).parent / f"{name}.csv", index=False)

@@ -28,6 +28,11 @@ class _Shared:
     outcomes: dict[str, Keys] = field(default_factory=dict)
 
 
+def is_shared(document: Keys) -> bool:
+    """Whether a file holds definitions to include, and is no experiment."""
+    return all(key in _SHARED for key in document)
+
+
 def resolve(settings: Keys, base: Path) -> tuple[Keys, tuple[str, ...]]:
     """The settings with no `include` and no ratio's part left unnamed, and the files that were included."""
     shared, own = _Shared(), {key: value for key, value in settings.items() if key != "include"}
@@ -38,6 +43,9 @@ def resolve(settings: Keys, base: Path) -> tuple[Keys, tuple[str, ...]]:
     measures = _listed(own.get("measures"))
     outcomes = [_with_named_parts(outcome, outcomes, measures, shared) for outcome in outcomes]
     used = [keys.get("events") for keys in outcomes + measures if isinstance(keys, Mapping)]
+    every = shared.events | _mapping(own, "events")
+    if unknown := [name for name in used if isinstance(name, str) and name not in every]:
+        raise InputError(f"There is no table of events called {unknown[0]!r}. {suggest(unknown[0], every)}")
     events = {name: table for name, table in shared.events.items() if name in used}
     resolved = {
         "outcomes": outcomes,

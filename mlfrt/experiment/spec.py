@@ -1,5 +1,6 @@
 """The keys of an experiment file."""
 
+import re
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
@@ -114,6 +115,11 @@ class Experiment(Section):
     _command: str = PrivateAttr("")
     _included: tuple[str, ...] = PrivateAttr(())
 
+    @field_validator("id")
+    @classmethod
+    def _plain_spaces(cls, value: str) -> str:
+        return re.sub(r"[^\S\t\n\r\f\v]", " ", value)  # such as the no-break space
+
     @field_validator("conditioning", mode="before")
     @classmethod
     def _switch(cls, value: Any) -> Any:
@@ -201,7 +207,10 @@ class Experiment(Section):
         """What reviews this experiment again."""
         return self._command
 
-    def is_closed(self, now: datetime) -> bool:
+    def is_closed(self, now: datetime, closed_at: datetime | None = None) -> bool:
+        """`closed_at` is a close recorded in the store. It overrides the status, unless `as_of` is before it."""
+        if closed_at is not None and (self.as_of is None or closed_at <= self.as_of):
+            return True
         if self.closes_at is not None and self.status != "closed":
             return (self.as_of or now) >= self.closes_at
         return self.status != "running"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class LedgerLine:
+    table: str = ""  # exposures, attributes, units, or the name of a table of events
     step: str
     count: int
 

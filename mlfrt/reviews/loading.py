@@ -1,17 +1,32 @@
-"""The load step."""
+"""The steps that build and load the units."""
 
 from datetime import UTC, datetime
 
 from mlfrt.execution.jobs import Runner
 from mlfrt.experiment.spec import Experiment
 from mlfrt.intake.loading import load_units
+from mlfrt.logs.building import Built, build_units
+from mlfrt.logs.units import load_built
 from mlfrt.reviews.plan import Plan, check_tests
-from mlfrt.store.closes import is_closed
+from mlfrt.store.closes import closed_at
 from mlfrt.store.files import Files
 
 
-def load_plan(experiment: Experiment, store: Files | None, runner: Runner) -> Plan:
-    """A close recorded in the store overrides the experiment file's status."""
+def build_from_logs(experiment: Experiment, store: Files | None) -> Built:
     check_tests(experiment)
-    closed = experiment.is_closed(datetime.now(UTC)) or (store is not None and is_closed(store, experiment.id))
+    return build_units(experiment, _recorded_close(experiment, store))
+
+
+def load_plan(experiment: Experiment, store: Files | None, runner: Runner, built: Built | None = None) -> Plan:
+    """`built` is the table of an experiment that starts from logs, if an earlier step has built it."""
+    check_tests(experiment)
+    if experiment.from_logs:
+        built = built or build_from_logs(experiment, store)
+        units, rows = load_built(experiment, built, runner)
+        return Plan(experiment, units, built.closed, rows)
+    closed = experiment.is_closed(datetime.now(UTC), _recorded_close(experiment, store))
     return Plan(experiment, load_units(experiment, runner=runner), closed)
+
+
+def _recorded_close(experiment: Experiment, store: Files | None) -> datetime | None:
+    return None if store is None else closed_at(store, experiment.id)

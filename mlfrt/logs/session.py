@@ -1,0 +1,110 @@
+"""An experiment's logs, opened: its units are known, and anything can be tallied on their events."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from mlfrt.errors import InputError, UnavailableError, concerning
+from mlfrt.experiment.events import Measure
+from mlfrt.experiment.spec import Experiment
+from mlfrt.experiment.times import length_of
+from mlfrt.locations import is_url
+from mlfrt.logs.attributes import attributes_of
+from mlfrt.logs.columns import PHASE, carried_columns, measures_of
+from mlfrt.logs.database import Database, open_database
+from mlfrt.logs.events import Events, Needs, needs_of
+from mlfrt.logs.exposures import find_entries
+from mlfrt.logs.history import history_ends
+from mlfrt.logs.ledger import Ledger
+from mlfrt.logs.period import Period, period_of
+from mlfrt.logs.reading import read_events
+from mlfrt.logs.scanning import scan_events
+from mlfrt.logs.survey import Survey, survey_events
+from mlfrt.logs.tallies import Tally, Timeline, list_values, run_tallies, since_entry, until
+from mlfrt.sources.datasets import open_dataset
+
+
+def measures_on(experiment: Experiment, table: str) -> list[Measure]:
+    return [measure for measure in measures_of(experiment) if measure.events == table]
+
+
+def needs_on(experiment: Experiment, table: str) -> Needs:
+    measures = measures_on(experiment, table)
+    return needs_of(experiment.events[table], measures, str(experiment.unit), experiment.time_zone)
+
+
+class Logs:
+    """`units` has a row for each unit that entered, finished or not. Every array that comes back is in its order."""
+
+    def __init__(self, experiment: Experiment, period: Period, database: Database) -> None:
+        self.experiment, self.period, self.database, self.ledger = experiment, period, database, Ledger()
+        entries = find_entries(experiment, period, database, self.ledger)
+        self.attribute_filters = entries.other_filters
+        named = [*carried_columns(experiment), *(rule.column for rule in entries.other_filters)]
+        lacking = [name for name in dict.fromkeys(named) if name not in entries.table]
+        columns = attributes_of(entries.table[experiment.unit], lacking, experiment, self.ledger)
+        if experiment.time is not None:
+            columns[experiment.time] = pd.Series(entries.times, entries.table.index)
+        if experiment.phases:
+            changes = pd.to_datetime(list(experiment.phases), utc=True).tz_convert(None)
+            columns[PHASE] = pd.Series(changes.searchsorted(entries.times, side="right") + 1, entries.table.index)
+        self.units = pd.concat([entries.table, pd.DataFrame(columns, entries.table.index, copy=False)], axis=1)
+        self.timeline = Timeline(entries.times, history_ends(self.units, entries.times, experiment), period.as_of)
+        self._opened: dict[str, tuple[Events, Survey]] = {}
+
+    def in_window(self, measure: Measure) -> tuple[str, ...]:
+        """The stretch of time over which an outcome is measured."""
+        if measure.window is None:
+            return since_entry(), until(self.period.ends)
+        return (since_entry(stop=length_of(measure.window)),)
+
+    def finished(self, wait: timedelta) -> np.ndarray:
+        """A mask of the units that had been in for this long by `as_of`."""
+        return self.timeline.entries <= pd.Timestamp(self.period.as_of - wait).tz_convert(None).to_datetime64()
+
+    def survey(self, table: str) -> Survey:
+        with self._reading(table):
+            return self._open(table)[1]
+
+    def tally(self, table: str, tallies: Mapping[str, Tally]) -> dict[str, np.ndarray]:
+        """Their columns and filters must be among those of the experiment's own measures on this table."""
+        with self._reading(table):
+            totals = run_tallies(self._open(table)[0], list(tallies.values()), self.timeline, self.database)
+        return dict(zip(tallies, totals, strict=True))
+
+    def values(self, table: str, tally: Tally) -> pa.LargeListArray:
+        with self._reading(table):
+            return list_values(self._open(table)[0], tally, self.timeline, self.database)
+
+    def _open(self, name: str) -> tuple[Events, Survey]:
+        if name not in self._opened:
+            table, needs = self.experiment.events[name], needs_on(self.experiment, name)
+            ids, dataset = self.units[self.experiment.unit], open_dataset(table.data)
+            events = None if dataset is None else scan_events(name, dataset, table, needs, ids, self.database)
+            events = events or read_events(name, table, needs, ids, self.ledger)
+            self._opened[name] = events, survey_events(events, self.period.as_of, self.database)
+        return self._opened[name]
+
+    @contextmanager
+    def _reading(self, table: str) -> Iterator[None]:
+        source = self.experiment.events[table].data.name
+        with concerning(source):
+            try:
+                yield
+            except (duckdb.DataError, duckdb.InvalidInputException, OSError) as error:
+                cause = str(error).partition("\n")[0][-200:]
+                if is_url(source):  # a stream's failures all look alike, and the network is the likelier cause
+                    raise UnavailableError(f"{source} cannot be read: {cause}") from None
+                raise InputError(f"Its events cannot be added up ({cause}). Export the table again.") from None
+
+
+@contextmanager
+def open_logs(experiment: Experiment, closed_at: datetime | None = None) -> Iterator[Logs]:
+    """`closed_at` is a close recorded in the store."""
+    with open_database() as database:
+        yield Logs(experiment, period_of(experiment, closed_at), database)
