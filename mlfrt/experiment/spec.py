@@ -106,6 +106,7 @@ class Experiment(Section):
     heterogeneity: HeterogeneityKeys = HeterogeneityKeys()
     conditioning: Conditioning | None = None
     draws: int | None = Field(default=None, ge=1, le=MAX_DRAWS)
+    bundles: int | None = Field(default=None, ge=0, le=100_000)  # about this many are redrawn; 0 redraws units
     chunk_size: int | None = Field(default=None, ge=1)
     seed: int = Field(default=0, ge=0, lt=2**63)
     alpha: Share = 0.05

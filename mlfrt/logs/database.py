@@ -19,6 +19,7 @@ from mlfrt.execution.threads import available_cores
 from mlfrt.records.ledger import Query
 
 _MEMORY = "1500MB"  # past this it spills to disk, which is slower. The rest of a review needs room too
+_THREADS = 2  # more are faster, but each holds totals of its own: eight took twice the memory
 _MICROSECOND = timedelta(microseconds=1)
 
 
@@ -72,10 +73,11 @@ class Database:
 
 @contextmanager
 def open_database() -> Iterator[Database]:
+    memory = os.environ.get("MLFRT_LOGS_MEMORY")
     with TemporaryDirectory(prefix="mlfrt-logs-") as spill:
         settings: dict[str, Any] = {
             "temp_directory": spill,
-            "threads": available_cores(),
+            "threads": available_cores() if memory else min(available_cores(), _THREADS),
             "autoinstall_known_extensions": False,
             # It cannot tell the size of a stream, and might hold the events in memory to look the units up in them.
             "disabled_optimizers": "join_order,build_side_probe_side,join_filter_pushdown",
@@ -85,7 +87,7 @@ def open_database() -> Iterator[Database]:
             connection.execute("SET TimeZone = 'UTC'")
             connection.execute("SET enable_progress_bar = false")
             try:
-                connection.execute("SET memory_limit = ?", [os.environ.get("MLFRT_LOGS_MEMORY") or _MEMORY])
+                connection.execute("SET memory_limit = ?", [memory or _MEMORY])
             except duckdb.Error:
                 raise InputError("MLFRT_LOGS_MEMORY must be a size such as 4GB.") from None
             try:
