@@ -169,6 +169,12 @@ class Experiment(Section):
             if measure.events is not None and measure.events not in self.events:
                 remedy = suggest(measure.events, self.events) if self.events else "Add it under `events`"
                 raise ValueError(f"there is no table of events called {measure.events!r}. {remedy}".removesuffix("."))
+            if measure.events is not None and any(rule.column == measure.name for rule in self.filters):
+                raise ValueError(f"`filters` cannot be on {measure.name!r}, which the arm may change")
+        outcomes = {outcome.name: outcome for outcome in self.outcomes}
+        for part in self.measures:
+            if any(getattr(outcomes.get(part.name, part), key) != value for key, value in part):
+                raise ValueError(f"{part.name!r} names both an outcome and a different part of a ratio. Rename one")
         if self.starts_at and self.closes_at and self.starts_at >= self.closes_at:
             raise ValueError("`starts_at` must be before `closes_at`")
         if self.history and not self.events:

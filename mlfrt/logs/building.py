@@ -13,10 +13,10 @@ from mlfrt.experiment.filters import Filter
 from mlfrt.experiment.outcomes import Outcome
 from mlfrt.experiment.spec import Experiment
 from mlfrt.experiment.times import length_of
-from mlfrt.logs.columns import measures_of
+from mlfrt.logs.columns import measures_on
 from mlfrt.logs.history import history_tallies, informative, no_history_flag, spans_of
 from mlfrt.logs.ledger import UNITS
-from mlfrt.logs.session import Logs, measures_on, open_logs
+from mlfrt.logs.session import Logs, open_logs
 from mlfrt.logs.survey import account_for, check_reach
 from mlfrt.logs.tallies import Tally
 from mlfrt.records.ledger import LedgerLine, Query
@@ -48,8 +48,9 @@ def build_units(experiment: Experiment, closed_at: datetime | None = None) -> Bu
         for outcome in experiment.outcomes:
             if outcome.listed_in is not None:
                 outcomes |= _listed(logs, outcome)
-    if clashes := [name for name in history if name in outcomes or name in logs.units]:
-        raise InputError(f"History has a column called {clashes[0]!r}, and so has the experiment. Rename that one.")
+    names = pd.Index([*logs.units, *outcomes, *history])
+    if names.has_duplicates:
+        raise InputError(f"Two columns would be called {names[names.duplicated()][0]!r}. Rename the outcome.")
     if not finished.any():  # a young experiment can still have its health checked
         blank = {
             name: np.full(len(finished), np.nan) for name, part in outcomes.items() if isinstance(part, np.ndarray)
@@ -112,7 +113,7 @@ def _check_reach(logs: Logs, table: str, finished: np.ndarray) -> None:
         return
     last_entry = pd.Timestamp(logs.timeline.entries[finished][-1], tz=UTC).to_pydatetime()
     stated_end = period.ends if period.closes or experiment.as_of else last_entry
-    windows = [measure.window for measure in measures_of(experiment) if measure.events == table]
+    windows = [measure.window for measure in measures_on(experiment, table)]
     ends = [last_entry + length_of(window) if window else stated_end for window in windows]
     check_reach(table, logs.survey(table), max(ends, default=logs.survey(table).last or last_entry), logs.ledger)
 

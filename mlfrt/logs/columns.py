@@ -1,4 +1,6 @@
-"""The columns that a unit brings with it from the log of exposures, or from a table of attributes."""
+"""Which columns are built, and which a unit brings with it from the log or from a table of attributes."""
+
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -7,6 +9,7 @@ from mlfrt.experiment.spec import Experiment
 from mlfrt.intake.loading import outcome_columns, required_columns
 from mlfrt.intake.spelling import Spelling, as_text
 from mlfrt.intake.values import as_covariate, as_ids, as_numbers
+from mlfrt.logs.history import history_names, spans_of
 
 PHASE = "phase"
 
@@ -17,14 +20,24 @@ def measures_of(experiment: Experiment) -> list[Measure]:
     return list({measure.name: measure for measure in every if measure.events is not None}.values())
 
 
-def carried_columns(experiment: Experiment) -> list[str]:
-    """Those that the experiment names and that are not built."""
+def measures_on(experiment: Experiment, table: str) -> list[Measure]:
+    return [measure for measure in measures_of(experiment) if measure.events == table]
+
+
+def unbuilt(experiment: Experiment, names: Iterable[str]) -> list[str]:
+    """Those that must be looked for in the log or the attributes."""
     built = {experiment.unit, experiment.treatment.column, experiment.time}
     built |= {measure.name for measure in measures_of(experiment)}
     built |= {column for outcome in experiment.outcomes if outcome.events for column in outcome.columns}
     built |= {PHASE} if experiment.phases else set()
-    named = [*required_columns(experiment), *experiment.segments]
-    return [name for name in dict.fromkeys(named) if name not in built]
+    for table in experiment.events:
+        built.update(history_names(table, measures_on(experiment, table), spans_of(experiment)))
+    return [name for name in dict.fromkeys(names) if name not in built]
+
+
+def carried_columns(experiment: Experiment) -> list[str]:
+    """But for those that only a filter reads."""
+    return unbuilt(experiment, [*required_columns(experiment), *experiment.segments])
 
 
 def typed(column: pd.Series, spelling: Spelling, experiment: Experiment) -> pd.Series:

@@ -67,8 +67,14 @@ def stored(column: str, schema: pa.Schema) -> Term:
 
 def lend_columns(dataset: pyarrow.dataset.Dataset, terms: Iterable[Term], database: Database) -> str:
     """The name of a stream of the columns that these terms read."""
-    columns = {alias(term.column, dataset.schema): pyarrow.dataset.field(term.column) for term in terms}
+    columns = {alias(term.column, dataset.schema): _in_utc(dataset.schema.field(term.column)) for term in terms}
     return database.lend("events", dataset.scanner(columns=columns, **_READ_AHEAD))
+
+
+def _in_utc(field: pa.Field) -> pyarrow.dataset.Expression:
+    """Arrow drops a zone for nothing, where DuckDB would consult a calendar for each row."""
+    column = pyarrow.dataset.field(field.name)
+    return column.cast(pa.timestamp(field.type.unit)) if pa.types.is_timestamp(field.type) else column
 
 
 @dataclass(frozen=True)

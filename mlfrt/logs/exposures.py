@@ -14,7 +14,7 @@ from mlfrt.intake.filters import described, nothing_passes, passes
 from mlfrt.intake.loading import spelling_of
 from mlfrt.intake.spelling import Spelling, first_row
 from mlfrt.intake.values import as_ids
-from mlfrt.logs.columns import carried_columns, typed
+from mlfrt.logs.columns import carried_columns, typed, unbuilt
 from mlfrt.logs.database import Database, timestamp
 from mlfrt.logs.ledger import EXPOSURES, Ledger
 from mlfrt.logs.moments import as_moments
@@ -37,8 +37,7 @@ class Entries:
 
 def wanted_of_exposures(experiment: Experiment) -> Wanted:
     own = tuple(filter(None, (experiment.unit, experiment.treatment.column, experiment.time)))
-    others = [*carried_columns(experiment), *(rule.column for rule in experiment.filters)]
-    others = [name for name in dict.fromkeys(others) if name not in own]
+    others = unbuilt(experiment, [*carried_columns(experiment), *(rule.column for rule in experiment.filters)])
     numeric = tuple(column for outcome in experiment.outcomes for column in outcome.columns)
     return Wanted((*own, *others), numeric, optional=tuple(others) if experiment.attributes else ())
 

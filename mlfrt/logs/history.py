@@ -33,13 +33,21 @@ def history_tallies(table: str, measures: Sequence[Measure], spans: Sequence[str
     return tallies | {recency_of(table): Tally("days_since_last", (in_history(),))}
 
 
+def history_names(table: str, measures: Sequence[Measure], spans: Sequence[str]) -> list[str]:
+    return [*history_tallies(table, measures, spans), _flag_of(table)] if spans else []
+
+
+def _flag_of(table: str) -> str:
+    return f"{table}_no_history"
+
+
 def recency_of(table: str) -> str:
     return f"{table}_days_since_last"
 
 
 def no_history_flag(table: str, columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     recency = columns.get(recency_of(table))
-    return {} if recency is None else {f"{table}_no_history": np.isnan(recency).astype(float)}
+    return {} if recency is None else {_flag_of(table): np.isnan(recency).astype(float)}
 
 
 def history_ends(units: pd.DataFrame, entries: np.ndarray, experiment: Experiment) -> np.ndarray:

@@ -15,7 +15,7 @@ from mlfrt.experiment.spec import Experiment
 from mlfrt.experiment.times import length_of
 from mlfrt.locations import is_url
 from mlfrt.logs.attributes import attributes_of
-from mlfrt.logs.columns import PHASE, carried_columns, measures_of
+from mlfrt.logs.columns import PHASE, carried_columns, measures_on, unbuilt
 from mlfrt.logs.database import Database, open_database
 from mlfrt.logs.events import Events, Needs, needs_of
 from mlfrt.logs.exposures import find_entries
@@ -27,10 +27,6 @@ from mlfrt.logs.scanning import scan_events
 from mlfrt.logs.survey import Survey, survey_events
 from mlfrt.logs.tallies import Tally, Timeline, list_values, run_tallies, since_entry, until
 from mlfrt.sources.datasets import open_dataset
-
-
-def measures_on(experiment: Experiment, table: str) -> list[Measure]:
-    return [measure for measure in measures_of(experiment) if measure.events == table]
 
 
 def needs_on(experiment: Experiment, table: str) -> Needs:
@@ -45,7 +41,7 @@ class Logs:
         self.experiment, self.period, self.database, self.ledger = experiment, period, database, Ledger()
         entries = find_entries(experiment, period, database, self.ledger)
         self.attribute_filters = entries.other_filters
-        named = [*carried_columns(experiment), *(rule.column for rule in entries.other_filters)]
+        named = carried_columns(experiment) + unbuilt(experiment, [rule.column for rule in entries.other_filters])
         lacking = [name for name in dict.fromkeys(named) if name not in entries.table]
         columns = attributes_of(entries.table[experiment.unit], lacking, experiment, self.ledger)
         if experiment.time is not None:

@@ -40,7 +40,9 @@ def load_built(experiment: Experiment, built: Built, runner: Runner | None = Non
         checks.append(check_split(experiment, units, entries))
     ledger = list(built.ledger)
     if n_filtered := len(built.table) - len(kept):
-        ledger.append(LedgerLine(table=UNITS, step="units left out by filters on attributes", count=n_filtered))
+        ledger.append(
+            LedgerLine(table=UNITS, step="units left out by filters on attributes or history", count=n_filtered)
+        )
     ledger.append(LedgerLine(table=UNITS, step="units reviewed", count=len(kept)))
     return units, (*ledger, *built.queries, *checks)
 

@@ -83,6 +83,8 @@ def test_a_quantile_is_over_events_unless_it_has_an_aggregate(load):
         ("count", {"include": "test.yaml"}, "cannot have the key `data`"),
         ("count", {"time_zone": "Europe/Berln"}, "Did you mean 'Europe/Berlin'"),
         ("count", {"time": None}, "`events` needs `time`"),
+        ("count", {"filters": {"column": "count", "min": 1}}, "which the arm may change"),
+        ("count", {"measures": {"name": "count", "events": "visits"}}, "a different part of a ratio"),
         ("count", {"unit": None}, "need `unit`"),
         ("count", {"duplicates": "drop"}, "cannot go with"),
         ("count", {"starts_at": "2026-03-02", "closes_at": "2026-03-01"}, "must be before"),

@@ -36,7 +36,7 @@ def uuid_of(number):
 TIMES = {
     "utc": lambda times: times,
     "no zone": lambda times: times.dt.tz_localize(None).dt.as_unit("ns"),
-    "tokyo": lambda times: times.dt.tz_convert("Asia/Tokyo"),
+    "tokyo": lambda times: times.dt.tz_convert("Asia/Tokyo").dt.as_unit("ns"),
     "mixed zones": in_mixed_zones,
     "milliseconds": lambda times: times.dt.as_unit("ms").astype("int64"),
     "words": lambda times: times.dt.strftime("%d %b %Y %H:%M"),

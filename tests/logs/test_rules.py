@@ -90,6 +90,12 @@ def test_a_filter_on_the_log_picks_exposures_and_one_on_attributes_picks_units(l
     pd.testing.assert_frame_equal(filtered, expected.query("age >= 40").reset_index(drop=True))
 
 
+def test_history_can_choose_units_and_name_segments(logs, tmp_path):
+    keys = settings(tmp_path, *logs, outcomes=[REVENUE], segments=["orders_no_history"])
+    regulars = units_table(keys, filters={"column": "orders_events_28d_before", "min": 10})
+    assert list(regulars["user"]) == list(units_table(keys).query("orders_events_28d_before >= 10")["user"])
+
+
 def test_a_units_table_takes_events_from_the_start(logs, tmp_path):
     exposures, orders, people = logs
     keys = settings(tmp_path, exposures.drop_duplicates("user"), orders, people, time=None, outcomes=[REVENUE])
