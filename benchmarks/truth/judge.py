@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from benchmarks.truth.criteria import Judgements, Rate
-from benchmarks.truth.model import Export, Level, Trial
-from benchmarks.truth.reading import Told, cautions, told, warned
+from benchmarks.truth.model import LABELS, Export, Level, Trial
 from benchmarks.truth.rules import members
 from benchmarks.truth.simulator import review, simulate
 from mlfrt.errors import InputError
 from mlfrt.records.effects import Effect, Subgroup
 from mlfrt.records.review import Review
+from mlfrt.report.claims import Claim
+from mlfrt.report.verdict import claims, trust
 
 MOST_MISSES = 0.07
 _TROUBLE_EVERY = 5  # replications; an unsettled trouble costs a second review, and is seldom a close call
@@ -24,6 +25,7 @@ CRITERIA = [
     Rate("Subgroups' lift intervals cover at least 93%", "subgroup lift missed", MOST_MISSES),
     Rate("A wrong direction at most 5% of the time", "wrong direction"),
     Rate('A false "changed" at most 5%', "false change"),
+    Rate('A false "the spread changed" at most 5%', "false spread"),
     Rate('A false "varies" at most 5%', "false variation"),
     Rate("A false subgroup at most 5%", "false subgroup"),
     Rate("False spillover at most 5%", "false spillover"),
@@ -59,7 +61,7 @@ def judge(found: Review, trial: Trial, seed: int) -> Judgements:
         group = subgroups[rng.integers(len(subgroups))]
         inside = members(group.rule, trial.covariates)
         judged |= _intervals(group, trial, inside, "subgroup missed", "subgroup lift missed")
-    return judged | _words(told(found), trial)
+    return judged | _words(found, trial)
 
 
 def _misses(lower: float, upper: float, truth: float) -> bool:
@@ -73,36 +75,63 @@ def _intervals(row: Effect | Subgroup, trial: Trial, among: np.ndarray | bool, e
     return judged
 
 
-def _words(claims: Sequence[Told], trial: Trial) -> Judgements:
-    """A review errs if it errs about any arm."""
+def _words(found: Review, trial: Trial) -> Judgements:
+    """A review errs if it errs about any arm. An error that the truth leaves no room for is no trial."""
+    made, arms = claims(found), LABELS[1 : trial.assignment.arms.max() + 1]
+
+    def said(kind: str, about: Sequence[str]) -> bool:
+        return any(claim.kind == kind and claim.arm in about for claim in made)
+
     judged: Judgements = {
-        "wrong direction": any(_wrong_direction(claim, trial) for claim in claims),
-        "said changed": any(claim.changed for claim in claims),
-        "said varies": any(claim.varies for claim in claims),
+        "claims": ", ".join(f"{claim.arm} {claim.kind}" for claim in made),
+        "wrong direction": any(_wrong_direction(claim, trial) for claim in made),
     }
-    if unchanged := [claim for claim in claims if not trial.changes(claim.arm)]:
-        judged["false change"] = any(claim.changed for claim in unchanged)
+    if unchanged := [arm for arm in arms if not trial.changes(arm)]:
+        judged["false change"] = said("changed", unchanged)
+    if equally_spread := [arm for arm in arms if not trial.spreads(arm)]:
+        judged["false spread"] = said("spread", equally_spread)
     if trial.covariates.shape[1]:
-        judged["false subgroup"] = any(_false_subgroup(claim, trial) for claim in claims)
-        if alike := [claim for claim in claims if not trial.varies(claim.arm)]:
-            judged["false variation"] = any(claim.varies for claim in alike)
-    if tested := [claim for claim in claims if claim.spills is not None]:
-        judged["false spillover"] = any(claim.spills for claim in tested)
+        judged["false subgroup"] = any(_false_subgroup(claim, trial) for claim in made)
+        if alike := [arm for arm in arms if not trial.varies(arm)]:
+            judged["false variation"] = said("varies", alike)
+    # Nothing that the simulator makes reaches from one unit to another.
+    if found.results["test"].isin(["spillover", "carryover"]).any():
+        judged["false spillover"] = said("spills_over", arms) or said("carries_over", arms)
     return judged
 
 
-def _wrong_direction(claim: Told, trial: Trial) -> bool:
+def _sign(trial: Trial, arm: str, among: np.ndarray | bool = True) -> float:
     """Where nobody's expected outcome moves, either direction is wrong."""
-    truth = np.sign(trial.effect(claim.arm)) if trial.moves(claim.arm) else 0
-    return claim.direction not in (0, truth)
+    return np.sign(trial.effect(arm, among)) if trial.moves(arm) else 0
 
 
-def _false_subgroup(claim: Told, trial: Trial) -> bool:
-    """Two groups are said to differ when the effect does not vary, or are put in the wrong order."""
-    if claim.contrast is None:
-        return False
-    higher, lower = (trial.effect(claim.arm, members(rule, trial.covariates)) for rule in claim.contrast)
-    return not trial.varies(claim.arm) or higher <= lower
+def _wrong_direction(claim: Claim, trial: Trial) -> bool:
+    direction = {"higher": 1, "lower": -1}.get(claim.kind)
+    return direction is not None and direction != _sign(trial, claim.arm)
+
+
+def _false_subgroup(claim: Claim, trial: Trial) -> bool:
+    """Two groups are said to differ when the effect does not vary, or in the wrong order; or one goes the other way."""
+    if claim.kind == "subgroups_differ":
+        higher, lower = (trial.effect(claim.arm, members(rule, trial.covariates)) for rule in claim.rules)
+        return not trial.varies(claim.arm) or higher <= lower
+    direction = {"subgroup_higher": 1, "subgroup_lower": -1}.get(claim.kind)
+    return direction is not None and direction != _sign(trial, claim.arm, members(claim.rules[0], trial.covariates))
+
+
+def warned(found: Review) -> bool:
+    """A yes that admits to an unchecked sample ratio is no warning."""
+    return trust(found) in ("with_care", "no")
+
+
+def cautions(found: Review) -> str:
+    """The checks and topics that drew a warning."""
+    checks, notes = found.validation, found.notes
+    names = {
+        *checks["check"][checks["status"].isin(["failed", "warning"])],
+        *notes["topic"][notes["kind"] == "warning"],
+    }
+    return ", ".join(sorted(names))
 
 
 def judge_trouble(export: Export, trial: Trial, seed: int) -> Judgements:

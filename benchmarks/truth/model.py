@@ -102,6 +102,7 @@ class Trouble:
     unsettled: Export | None = None  # as the user first has it. It must draw a warning, or do no harm
     unobserved: np.ndarray | None = None  # units whose outcome is lost for reasons unrelated to the arm
     sound: bool = True  # once it is settled, there is nothing to warn of
+    covariates: Columns = field(default_factory=dict)  # those that the review will build for itself
 
 
 @dataclass(frozen=True)
@@ -139,6 +140,11 @@ class Trial:
 
     def changes(self, arm: str) -> bool:
         return self.moves(arm) or (arm == LABELS[1] and self.change.widens)
+
+    def spreads(self, arm: str) -> bool:
+        if arm != LABELS[1]:
+            return False
+        return any(not np.isclose(self.treated[name].std(), self.control[name].std()) for name in self.control)
 
     def varies(self, arm: str) -> bool:
         return arm == LABELS[1] and self.change.varies

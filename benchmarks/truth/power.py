@@ -14,10 +14,10 @@ from benchmarks.harness import ALPHA
 from benchmarks.truth import covariates, designs, effects, outcomes, rivals, troubles
 from benchmarks.truth.criteria import Cell, Judgements, Power, Precision
 from benchmarks.truth.model import ARM, OUTCOME, Export, Level
-from benchmarks.truth.reading import told
 from benchmarks.truth.simulator import Simulated, review, simulate
 from mlfrt.records.effects import Effect
 from mlfrt.records.tests import Result
+from mlfrt.report.verdict import claims
 
 CRITERIA = [
     Precision("The standard error is at most 1.1 times CUPED's or Lin's", "standard error", 1.1),
@@ -68,11 +68,14 @@ class Contest:
     def run(self, seed: int) -> Judgements:
         simulated = self.simulate(seed)
         found, theirs = review(simulated.export, seed), self.rivals(simulated)
-        claim = told(found)[0]
-        judged: Judgements = {"said higher": claim.direction == 1}
+        said = [claim.kind for claim in claims(found)]
+        judged: Judgements = {"claims": ", ".join(said)}
         if self.design in _CLUSTERED:
-            return judged | {"clustered power": claim.changed, "clustered power of ANCOVA": theirs["ANCOVA"].rejects}
-        judged |= {"power": claim.changed, "standard error": found.rows(Effect)[0].standard_error}
+            return judged | {
+                "clustered power": "changed" in said,
+                "clustered power of ANCOVA": theirs["ANCOVA"].rejects,
+            }
+        judged |= {"power": "changed" in said, "standard error": found.rows(Effect)[0].standard_error}
         for name, estimate in theirs.items():
             judged |= {f"power of {name}": estimate.rejects, f"standard error of {name}": estimate.standard_error}
         return judged
@@ -113,7 +116,7 @@ def _heterogeneity(slopes: tuple[float, ...], average: float, seed: int) -> Judg
     return {
         "heterogeneity power": any(test.pvalue_adjusted <= ALPHA for test in tests),
         "heterogeneity power of the F test": theirs <= ALPHA,
-        "said varies": told(found)[0].varies,
+        "claims": ", ".join(claim.kind for claim in claims(found)),
     }
 
 

@@ -15,17 +15,27 @@ def members(rule: str, table: pd.DataFrame) -> np.ndarray:
 
 
 def _meets(condition: str, table: pd.DataFrame) -> pd.Series:
+    name = max((name for name in table if name in condition), key=len, default=None)
+    if name is None:
+        raise ValueError(f"{condition!r} names no covariate.")
+    column, words = table[name], condition.replace(name, "@", 1)
     if found := re.fullmatch(r"\((.+) or missing\)", condition):
-        name = next(word for word in found[1].split() if word in table)
-        return _meets(found[1], table) | table[name].isna()
-    if found := re.fullmatch(r"(\S+) ([≤<]) (\w+) ([≤<]) (\S+)", condition):
-        low, above, name, below, high = found.groups()
-        return _COMPARISONS[above](float(low), table[name]) & _COMPARISONS[below](table[name], float(high))
-    if found := re.fullmatch(r"(\w+) ([≤<≥>=]) (\S+)", condition):
-        return _COMPARISONS[found[2]](table[found[1]], float(found[3]))
-    if found := re.fullmatch(r"(\w+) is (missing|known)", condition):
-        return table[found[1]].isna() == (found[2] == "missing")
-    if (found := re.fullmatch(r"(\w+) is (not )?(.+)", condition)) and not condition.endswith("or others"):
-        listed = table[found[1]].fillna("missing").isin(found[3].split(" or "))
-        return ~listed if found[2] else listed
+        return _meets(found[1], table) | column.isna()
+    if found := re.fullmatch(r"(.+) ([≤<]) @ ([≤<]) (.+)", words):
+        low, high = _value(found[1], column), _value(found[4], column)
+        return _COMPARISONS[found[2]](low, column) & _COMPARISONS[found[3]](column, high)
+    if found := re.fullmatch(r"@ ([≤<≥>=]) (.+)", words):
+        return _COMPARISONS[found[1]](column, _value(found[2], column))
+    if found := re.fullmatch(r"@ is (missing|known)", words):
+        return column.isna() == (found[1] == "missing")
+    if (found := re.fullmatch(r"@ is (not )?(.+)", words)) and not words.endswith("or others"):
+        listed = column.fillna("missing").isin(found[2].split(" or "))
+        return ~listed if found[1] else listed
     raise ValueError(f"A reader cannot tell who meets {condition!r}.")
+
+
+def _value(text: str, column: pd.Series) -> float | pd.Timestamp:
+    if not pd.api.types.is_datetime64_any_dtype(column):
+        return float(text)
+    moment = pd.Timestamp(text)
+    return moment if moment.tzinfo else moment.tz_localize(column.dt.tz)

@@ -39,7 +39,8 @@ def simulate(levels: Sequence[Level], seed: int, *, lift: float | None = None) -
         unsettled[chosen["values"].name] = chosen["rows"].make(rng, values.unsettled, trial).settled
     if rows.unsettled is not None:
         unsettled[chosen["rows"].name] = rows.unsettled
-    return Simulated(replace(trial, sound=values.sound and rows.sound), rows.settled, unsettled)
+    trial = replace(trial, sound=values.sound and rows.sound, covariates=trial.covariates.assign(**rows.covariates))
+    return Simulated(trial, rows.settled, unsettled)
 
 
 def _clean(rng: np.random.Generator, chosen: dict[str, Level], lift: float | None) -> tuple[Trial, Export]:

@@ -73,6 +73,7 @@ def test_the_average_moves_only_by_chance(outcome, effect):
         ("age ≥ 30", [0, 1, 1, 0]),
         ("(age ≤ 30 or missing)", [1, 1, 0, 1]),
         ("25 ≤ age ≤ 35", [0, 1, 0, 0]),
+        ("2026-03-01 12:00:00 ≤ first seen ≤ 2026-03-03", [0, 1, 1, 0]),
         ("age is missing", [0, 0, 0, 1]),
         ("platform is not web and age = 30", [0, 1, 0, 0]),
         ("platform is web or tablet", [1, 0, 1, 1]),
@@ -80,6 +81,7 @@ def test_the_average_moves_only_by_chance(outcome, effect):
 )
 def test_rules_are_read_from_their_words(rule, expected):
     table = pd.DataFrame({"age": [20, 30, 40, np.nan], "platform": ["web", "phone", "tablet", "web"]})
+    table["first seen"] = pd.date_range("2026-03-01", periods=4, tz="UTC")
     assert list(members(rule, table)) == expected
 
 
