@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from mlfrt.metrics.estimates import adjust, effect_row
 
 import mlfrt
 from benchmarks.harness import ALPHA, Cell
@@ -16,7 +17,6 @@ from benchmarks.null_experiments import COVARIATES, Setup, simulate
 from mlfrt.execution.threads import single_threaded
 from mlfrt.experiment.outcomes import Outcome
 from mlfrt.intake.frames import compare
-from mlfrt.metrics.estimates import adjust, effect_row
 from mlfrt.metrics.subgroups import find_subgroups
 from mlfrt.simulate import clustered_spillover
 from mlfrt.statistics.comparison import Options

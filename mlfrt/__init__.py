@@ -4,11 +4,14 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mlfrt.locations import provide_home
+
 if TYPE_CHECKING:
     from mlfrt import simulate
     from mlfrt.api import balance_test, constant_effect_interval, global_test, heterogeneity_test, spillover_test
     from mlfrt.designs import Bernoulli, Complete, Custom, TwoStage
     from mlfrt.errors import InputError, UnavailableError, UntestableError
+    from mlfrt.logs.exporting import units_table
     from mlfrt.planning import power_curve, sample_size_bound, sample_size_from_pilot
     from mlfrt.records.results import BalanceResult, TestResult
     from mlfrt.records.review import Review
@@ -17,6 +20,8 @@ if TYPE_CHECKING:
     from mlfrt.statistics import Refit
 
 __version__ = "0.3.0"
+
+provide_home()
 
 # In a checkout flows/ and tasks/ sit beside the package; in a wheel they are inside it.
 _checkout = Path(__file__).resolve().parent.parent
@@ -28,6 +33,7 @@ _HOMES = {
     "api": ("balance_test", "constant_effect_interval", "global_test", "heterogeneity_test", "spillover_test"),
     "designs": ("Bernoulli", "Complete", "Custom", "TwoStage"),
     "errors": ("InputError", "UnavailableError", "UntestableError"),
+    "logs.exporting": ("units_table",),
     "planning": ("power_curve", "sample_size_bound", "sample_size_from_pilot"),
     "records.results": ("BalanceResult", "TestResult"),
     "reviews.direct": ("review",),
@@ -59,6 +65,7 @@ __all__ = [
     "sample_size_from_pilot",
     "simulate",
     "spillover_test",
+    "units_table",
 ]
 
 

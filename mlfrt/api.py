@@ -1,6 +1,7 @@
 """The library's tests. Each compares one arm with the control on a table in memory."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,21 +11,26 @@ from mlfrt.designs import TwoStage
 from mlfrt.designs.base import column_of, group_codes
 from mlfrt.designs.draws import Draws
 from mlfrt.errors import InputError, require_share, require_whole
-from mlfrt.execution.jobs import Job, run_jobs
+from mlfrt.execution.jobs import run_jobs
 from mlfrt.execution.threads import ThreadRunner, single_threaded
-from mlfrt.hypotheses.balance import Balance
-from mlfrt.hypotheses.conditioning import CellPilot, CellSearch, Rule
-from mlfrt.hypotheses.heterogeneity import Heterogeneity
+from mlfrt.experiment.outcomes import Outcome
+from mlfrt.hypotheses.balance import balance_null
+from mlfrt.hypotheses.base import Redrawn, Subject
+from mlfrt.hypotheses.conditioning import CellSearch, Rule, cell_pilot
+from mlfrt.hypotheses.heterogeneity import constant_effect_null
 from mlfrt.hypotheses.interval import ConstantEffectInterval
-from mlfrt.hypotheses.no_effect import global_null
+from mlfrt.hypotheses.sharp import no_effect_on
 from mlfrt.hypotheses.spillover import FocalDesign, spillover_null
-from mlfrt.intake.frames import as_frame, compare, outcome_of
+from mlfrt.intake.frames import as_frame, compare
 from mlfrt.limits import DEFAULT_BUDGET
+from mlfrt.metrics.mean import Mean
+from mlfrt.metrics.measurement import Measurement, measure
 from mlfrt.networks.exposure import ExposureFunction
 from mlfrt.networks.network import Network, from_clusters, from_edges, from_matrix
 from mlfrt.records.results import BalanceResult, TestResult
-from mlfrt.statistics import Statistic, as_statistic
+from mlfrt.statistics import Fast, Statistic, as_statistic, side_of
 from mlfrt.statistics.comparison import Comparison, Options
+from mlfrt.statistics.target import Column
 
 
 def global_test(
@@ -42,20 +48,45 @@ def global_test(
     conditioning: Rule | None = None,
     workers: int | None = None,
     chunk_size: int | None = None,
+    bundles: int | None = None,
+    alternative: str = "two_sided",
 ) -> TestResult:
     """
     Test the null that the treatment changed no unit's outcome.
 
-    `data` is a pandas or Polars frame or an Arrow table. `control` may be left out when the labels are 0/1,
-    false/true or control/treatment, and `arm` when there are only two. `design` is Complete() unless given.
-    `statistic` is a name, a scikit-learn regressor or a Refit. A design with at most `n_draws` assignments
-    is enumerated. `conditioning` redraws within the observed balance cell: "balance_cell" is exact, "paper"
-    approximate. `workers` and `chunk_size` change no result.
+    Args:
+        data: A pandas or Polars frame, or an Arrow table, with one row for each unit.
+        outcome: The column of outcomes. Units with none stay in the design and leave the statistic.
+        treatment: The column of arms.
+        control: Its label; it may be left out when the labels are 0/1, false/true or control/treatment.
+        arm: The label to compare with the control, if there are several.
+        covariates: Columns that were fixed before the treatment.
+        design: How the treatment was assigned: Complete() unless given.
+        statistic: A name, a scikit-learn regressor or a Refit.
+        n_draws: How many assignments are redrawn. A design with no more than this is enumerated.
+        seed: Of the draws and folds.
+        conditioning: Redraw within the observed balance cell: "balance_cell" is exact, "paper" approximate.
+        workers: Threads; one for each core unless given. It changes no result.
+        chunk_size: Draws in each piece of work. It changes no result.
+        bundles: About how many bundles of units are redrawn: 1,000 from 50,000 units on, unless given. 0 redraws
+            units.
+        alternative: "greater" or "less" for a directional test, with a statistic that has a sign.
+
+    >>> import mlfrt
+    >>> data = mlfrt.simulate.checkerboard(0.6, p=4)  # an effect that averages zero
+    >>> mlfrt.global_test(data, outcome="y", treatment="z", covariates=["x1", "x2"]).pvalue
+    0.001
     """
-    chosen, options = _statistic_for("global", statistic), Options(n_draws, seed, chunk_size)
+    chosen = _statistic_for("global", statistic)
+    options = Options(n_draws, seed, chunk_size, side=side_of(alternative, chosen), bundles=_bundles(bundles, chosen))
     comparison, _ = compare(data, treatment, control, arm, covariates, design, options, outcome)
-    values, draws = outcome_of(comparison, outcome), _draws(comparison, comparison, conditioning, workers)
-    return _run(lambda: global_null(comparison, values, outcome, chosen, draws), workers)
+    subject, draws = _subject(comparison, outcome), _draws(comparison, comparison, conditioning, workers)
+
+    def prepare() -> Any:
+        target = Mean(_keys(outcome)).fit(comparison) if isinstance(chosen, Fast) else subject.target
+        return no_effect_on(target, "global", comparison, chosen, draws, subject.n_units)
+
+    return _run(prepare, workers)
 
 
 def heterogeneity_test(
@@ -75,18 +106,49 @@ def heterogeneity_test(
     conditioning: Rule | None = None,
     workers: int | None = None,
     chunk_size: int | None = None,
+    bundles: int | None = None,
 ) -> TestResult:
     """
     Test the null that the treatment added the same amount, tau0, to every unit's outcome.
 
-    The p-value is the largest over a 1 - `gamma` interval for tau0, plus `gamma` (0.001 unless given).
-    A `grid` replaces the interval, and `gamma` is then added only if given. `result.curve` is p(tau0).
-    The other arguments are those of global_test.
+    `result.curve` is the p-value at each tau0.
+
+    Args:
+        data: A pandas or Polars frame, or an Arrow table, with one row for each unit.
+        outcome: The column of outcomes. Units with none stay in the design and leave the statistic.
+        treatment: The column of arms.
+        control: Its label; it may be left out when the labels are 0/1, false/true or control/treatment.
+        arm: The label to compare with the control, if there are several.
+        covariates: Columns that were fixed before the treatment.
+        design: How the treatment was assigned: Complete() unless given.
+        statistic: A name, a scikit-learn regressor or a Refit.
+        n_draws: How many assignments are redrawn. A design with no more than this is enumerated.
+        seed: Of the draws and folds.
+        gamma: The p-value is the largest over a 1 - gamma interval for tau0, plus gamma: 0.001 unless given.
+        grid: The values of tau0 to try, instead of that interval. `gamma` is then added only if given.
+        conditioning: Redraw within the observed balance cell: "balance_cell" is exact, "paper" approximate.
+        workers: Threads; one for each core unless given. It changes no result.
+        chunk_size: Draws in each piece of work. It changes no result.
+        bundles: About how many bundles of units are redrawn: 1,000 from 50,000 units on, unless given. 0 redraws
+            units.
+
+    >>> import mlfrt
+    >>> data = mlfrt.simulate.checkerboard(0.6, p=4)
+    >>> mlfrt.heterogeneity_test(data, outcome="y", treatment="z", covariates=["x1", "x2"], n_draws=99).pvalue
+    0.011
     """
-    chosen, options = _statistic_for("heterogeneity", statistic), Options(n_draws, seed, chunk_size)
+    chosen = _statistic_for("heterogeneity", statistic)
+    options = Options(n_draws, seed, chunk_size, bundles=_bundles(bundles, chosen))
     comparison, _ = compare(data, treatment, control, arm, covariates, design, options, outcome)
-    values, draws = outcome_of(comparison, outcome), _draws(comparison, comparison, conditioning, workers)
-    return _run(lambda: Heterogeneity(comparison, values, outcome, chosen, draws, gamma=gamma, grid=grid), workers)
+    subject, draws = _subject(comparison, outcome), _draws(comparison, comparison, conditioning, workers)
+
+    def prepare() -> Any:
+        estimate = _measured(comparison, outcome).adjusted if grid is None else None
+        return constant_effect_null(
+            comparison, replace(subject, estimate=estimate), chosen, draws, gamma=gamma, grid=grid
+        )
+
+    return _run(prepare, workers)
 
 
 def spillover_test(
@@ -116,13 +178,35 @@ def spillover_test(
     """
     Test the null that each unit's outcome depends on its own arm alone.
 
-    `edges` is a frame of `unit` ids in columns source and target, or a sparse matrix in the data's row
-    order; if `directed`, the source is exposed to the target. Or name a `cluster` column whose members are
-    all tied, which a TwoStage design does by itself. `exposure` is "share", "count", "any" or a function of
-    (assignment, adjacency, data). `focal` is "random", "ties" or a 0/1 column fixed before the assignment.
-    The other arguments are those of global_test.
+    Args:
+        data: A pandas or Polars frame, or an Arrow table, with one row for each unit.
+        outcome: The column of outcomes. Units with none stay in the design and leave the statistic.
+        treatment: The column of arms.
+        control: Its label; it may be left out when the labels are 0/1, false/true or control/treatment.
+        arm: The label to compare with the control, if there are several.
+        covariates: Columns that were fixed before the treatment.
+        design: How the treatment was assigned: Complete() unless given.
+        statistic: A name, a scikit-learn regressor or a Refit.
+        n_draws: How many assignments are redrawn. A design with no more than this is enumerated.
+        seed: Of the draws and folds.
+        unit: The column of the ids that `edges` names.
+        edges: A frame of ids in columns source and target, or a sparse matrix in the data's row order.
+        directed: If so, the source is exposed to the target, and not the other way.
+        weight: The column of `edges` that weights the ties.
+        cluster: Instead of `edges`, a column whose members are all tied. A TwoStage design gives its own.
+        exposure: "share", "count", "any", or a function of (assignment, adjacency, data).
+        focal: Whose arms are held: "random", "ties", or a 0/1 column fixed before the assignment.
+        focal_share: Of the units, where they are chosen here.
+        conditioning: Redraw within the observed balance cell: "balance_cell" is exact, "paper" approximate.
+        workers: Threads; one for each core unless given. It changes no result.
+        chunk_size: Draws in each piece of work. It changes no result.
+
+    >>> import mlfrt
+    >>> units, edges = mlfrt.simulate.network_spillover(1.5)
+    >>> mlfrt.spillover_test(units, outcome="y", treatment="z", covariates=["x1"], unit="id", edges=edges).pvalue
+    0.001
     """
-    chosen, options = _statistic_for("spillover", statistic), Options(n_draws, seed, chunk_size)
+    chosen, options = _statistic_for("spillover", statistic), Options(n_draws, seed, chunk_size, bundles=0)
     comparison, kept = compare(data, treatment, control, arm, covariates, design, options, outcome)
     if edges is None and cluster is None and isinstance(design, TwoStage):
         cluster = design.cluster
@@ -139,8 +223,8 @@ def spillover_test(
         ids = column_of(comparison.frame, unit, "unit")
         network = from_edges(as_frame(edges, "edges"), ids, directed=directed, weight=weight)
     held = FocalDesign.build(comparison, network, focal, focal_share)
-    values, draws = outcome_of(comparison, outcome), _draws(comparison, held, conditioning, workers)
-    return _run(lambda: spillover_null(held, values, outcome, chosen, draws, exposure), workers)
+    target, draws = _subject(comparison, outcome).target, _draws(comparison, held, conditioning, workers)
+    return _run(lambda: spillover_null(held, target, chosen, draws, exposure), workers)
 
 
 def balance_test(
@@ -156,16 +240,37 @@ def balance_test(
     seed: int = 0,
     workers: int | None = None,
     chunk_size: int | None = None,
+    bundles: int | None = None,
 ) -> BalanceResult:
     """
     Test the null that the arm predicts no covariate, each taken as the outcome of the others.
 
-    `result[name]` is one covariate's test and `result.pvalue` the family-wise one (Westfall-Young).
-    The arguments are those of global_test.
+    `result[name]` is one covariate's test, and `result.pvalue` the family-wise one (Westfall-Young).
+
+    Args:
+        data: A pandas or Polars frame, or an Arrow table, with one row for each unit.
+        treatment: The column of arms.
+        covariates: Columns that were fixed before the treatment.
+        control: Its label; it may be left out when the labels are 0/1, false/true or control/treatment.
+        arm: The label to compare with the control, if there are several.
+        design: How the treatment was assigned: Complete() unless given.
+        statistic: A name, a scikit-learn regressor or a Refit.
+        n_draws: How many assignments are redrawn. A design with no more than this is enumerated.
+        seed: Of the draws and folds.
+        workers: Threads; one for each core unless given. It changes no result.
+        chunk_size: Draws in each piece of work. It changes no result.
+        bundles: About how many bundles of units are redrawn: 1,000 from 50,000 units on, unless given. 0 redraws
+            units.
+
+    >>> import mlfrt
+    >>> data = mlfrt.simulate.pocket(p=4)
+    >>> mlfrt.balance_test(data.assign(x1=data["x1"] + data["z"]), treatment="z", covariates=["x1", "x2"]).pvalue
+    0.001
     """
-    chosen, options = _statistic_for("balance", statistic), Options(n_draws, seed, chunk_size)
+    chosen = _statistic_for("balance", statistic)
+    options = Options(n_draws, seed, chunk_size, bundles=_bundles(bundles, chosen))
     comparison, _ = compare(data, treatment, control, arm, covariates, design, options)
-    return _run(lambda: Balance(comparison, chosen), workers)
+    return _run(lambda: balance_null(comparison, chosen), workers)
 
 
 def constant_effect_interval(
@@ -182,12 +287,34 @@ def constant_effect_interval(
     seed: int = 0,
     workers: int | None = None,
 ) -> tuple[float, float]:
-    """The constant effects that a two-sided randomization test at level `alpha` does not reject."""
+    """
+    The constant effects that a two-sided randomization test does not reject.
+
+    Args:
+        data: A pandas or Polars frame, or an Arrow table, with one row for each unit.
+        outcome: The column of outcomes. Units with none stay in the design and leave the statistic.
+        treatment: The column of arms.
+        control: Its label; it may be left out when the labels are 0/1, false/true or control/treatment.
+        arm: The label to compare with the control, if there are several.
+        covariates: Columns that were fixed before the treatment.
+        design: How the treatment was assigned: Complete() unless given.
+        alpha: The level of the test that is inverted.
+        n_draws: How many assignments are redrawn. A design with no more than this is enumerated.
+        seed: Of the draws and folds.
+        workers: Threads; one for each core unless given. It changes no result.
+
+    >>> import mlfrt
+    >>> data = mlfrt.simulate.constant_effect(1.0, baseline="cosine")
+    >>> lower, upper = mlfrt.constant_effect_interval(data, outcome="y", treatment="z", covariates=["x1"])
+    >>> round(lower, 1), round(upper, 1)
+    (0.9, 1.1)
+    """
     require_share("alpha", alpha)
-    options = Options(n_draws, seed)
-    comparison, _ = compare(data, treatment, control, arm, covariates, design, options, outcome)
-    values = outcome_of(comparison, outcome)
-    return _run(lambda: ConstantEffectInterval(comparison, values, outcome, comparison.draws(), alpha), workers)
+    comparison, _ = compare(
+        data, treatment, control, arm, covariates, design, Options(n_draws, seed, bundles=0), outcome
+    )
+    target = _subject(comparison, outcome).target
+    return _run(lambda: ConstantEffectInterval(comparison, target, comparison.draws(), alpha), workers)
 
 
 def _statistic_for(test: str, statistic: Any) -> Statistic:
@@ -200,21 +327,42 @@ def _statistic_for(test: str, statistic: Any) -> Statistic:
     return chosen
 
 
-def _draws(comparison: Comparison, source: Comparison | FocalDesign, rule: Rule | None, workers: int | None) -> Draws:
+def _bundles(asked: int | None, statistic: Statistic) -> int | None:
+    return asked if isinstance(statistic, Fast) else 0
+
+
+def _keys(outcome: str) -> Outcome:
+    return Outcome.model_construct(name=outcome)  # a frame's column need not be named by text
+
+
+def _subject(comparison: Comparison, outcome: str) -> Subject:
+    column = Column.of(comparison, outcome)
+    comparison.require_testable(outcome, values := column.values(comparison))
+    return Subject(column, sum(comparison.extent(outcome, values).known))
+
+
+def _measured(comparison: Comparison, outcome: str) -> Measurement:
+    metric = Mean(_keys(outcome))
+    measured = measure(metric, metric.fit(comparison), comparison)
+    assert isinstance(measured, Measurement)  # the table is in memory
+    return measured
+
+
+def _draws(comparison: Comparison, source: Redrawn, rule: Rule | None, workers: int | None) -> Draws:
     if rule is None:
         return source.draws()
     if rule not in ("balance_cell", "paper"):
         raise InputError(f"conditioning must be 'balance_cell' or 'paper', not {rule!r}.")
     with single_threaded():
-        pilot = CellPilot(comparison, alpha=0.05)
+        pilot: Any = cell_pilot(comparison, alpha=0.05)
     cells = _run(lambda: pilot, workers)
     return _run(
-        lambda: CellSearch(pilot, cells, source.randomizer, rule=rule, budget=DEFAULT_BUDGET, purpose="balanced"),
+        lambda: CellSearch(pilot, cells, source.redrawn, rule=rule, budget=DEFAULT_BUDGET, purpose="balanced"),
         workers,
     )
 
 
-def _run(prepare: Callable[[], Job], workers: int | None) -> Any:
+def _run(prepare: Callable[[], Any], workers: int | None) -> Any:
     if workers is not None:
         require_whole("workers", workers, 1, 1024)
     with single_threaded(), ThreadRunner(workers) as runner:

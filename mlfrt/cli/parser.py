@@ -3,7 +3,7 @@
 from argparse import ArgumentParser
 
 from mlfrt import __version__
-from mlfrt.cli.flags import drafting, operating, planning, reviewing
+from mlfrt.cli.flags import drafting, exporting, operating, planning, reviewing
 
 
 def build_parser() -> ArgumentParser:
@@ -18,6 +18,6 @@ def build_parser() -> ArgumentParser:
         added.set_defaults(run=run)
         return added
 
-    for group in (reviewing, drafting, operating, planning):
+    for group in (reviewing, drafting, exporting, operating, planning):
         group.declare(command)
     return parser

@@ -1,7 +1,7 @@
 """A design is a declaration. Bound to a table it is a randomizer, which draws, enumerates and conditions."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,6 +45,7 @@ class Randomizer(ABC):
     probabilities: np.ndarray  # each unit's chance of treatment
     blocks: np.ndarray | None = None
     clusters: np.ndarray | None = None
+    whole_clusters: bool = False  # each cluster has one arm
     independent: bool = False  # units are assigned independently, or all but
 
     @abstractmethod
@@ -60,13 +61,31 @@ class Randomizer(ABC):
         """The design given that the units in the mask `held` keep their observed arms."""
 
 
+@dataclass(frozen=True)
+class Exchangeable:
+    """What bundling needs of a design: given how many are in each arm of a stratum, any such split is as likely."""
+
+    strata: tuple[str, ...]  # the columns whose values together name a stratum
+    assigned_by: tuple[str, ...]  # likewise for what is assigned whole
+    chances: Callable[[pd.DataFrame, np.ndarray], np.ndarray] | None = None  # None if the counts were fixed
+
+
 class Design(ABC):
+    @property
+    def exchangeable(self) -> Exchangeable | None:
+        return None
+
     @abstractmethod
     def bind(self, frame: pd.DataFrame, observed: np.ndarray) -> Randomizer:
         """Raises InputError if this design could not have produced the observed assignment."""
 
     @abstractmethod
     def describe(self) -> str: ...
+
+
+def columns(*names: str | None) -> tuple[str, ...]:
+    """The columns that these keys name."""
+    return tuple(name for name in names if name is not None)
 
 
 def column_of(frame: pd.DataFrame, name: str, role: str) -> pd.Series:

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from pydantic import field_validator, model_validator
 
-from mlfrt.designs.base import Design, Randomizer, Support, column_of, combine_independent
+from mlfrt.designs.base import Design, Exchangeable, Randomizer, Support, column_of, columns, combine_independent
 from mlfrt.designs.bits import toss_coins
 from mlfrt.designs.clustered import Clustered, Clusters
-from mlfrt.designs.keys import Assigned, DesignKeys, columns, either_arm, shares_by_arm
+from mlfrt.designs.keys import Assigned, DesignKeys, either_arm, shares_by_arm
 from mlfrt.errors import InputError
 from mlfrt.keys import Text
 
@@ -35,6 +35,11 @@ class Bernoulli(Design):
 
     def bind(self, frame: pd.DataFrame, observed: np.ndarray) -> Randomizer:
         chances = self.chances(frame, observed)
+        if np.isin(chances, (0, 1)).all():
+            raise InputError(
+                f"Every probability in {self.probability!r} is 0 or 1, so nothing was randomized. "
+                "Name the column that holds each unit's chance of treatment."
+            )
         if self.cluster is None:
             return Coins(chances)
         clusters = Clusters(frame, self.cluster)
@@ -57,12 +62,12 @@ class Bernoulli(Design):
                     f"The probability in {self.probability!r} {fault} in {rows.sum():,} rows, first in row "
                     f"{frame.index[rows.argmax()]} ({column.iloc[rows.argmax()]}). Correct the column."
                 )
-        if np.isin(chances, (0, 1)).all():
-            raise InputError(
-                f"Every probability in {self.probability!r} is 0 or 1, so nothing was randomized. "
-                "Name the column that holds each unit's chance of treatment."
-            )
         return chances
+
+    @property
+    def exchangeable(self) -> Exchangeable:
+        strata = (self.probability,) if isinstance(self.probability, str) else ()
+        return Exchangeable(strata, columns(self.cluster), self.chances)
 
     def describe(self) -> str:
         assigned = "unit" if self.cluster is None else f"cluster ({self.cluster})"
@@ -98,10 +103,8 @@ class BernoulliKeys(DesignKeys):
 
     def planned_chances(self, assigned: Assigned) -> np.ndarray:
         labels = assigned.labels
-        if self.probability is None:
-            return np.full((1, len(labels)), 1 / len(labels))
-        if isinstance(self.probability, dict):
-            return shares_by_arm(self.probability, labels)
+        if self.probability is None or isinstance(self.probability, dict):
+            return shares_by_arm(self.probability, assigned)
         self._require_two(labels)
         treated = (assigned.table[assigned.treatment] == labels[1]).to_numpy()
         if isinstance(self.probability, str):

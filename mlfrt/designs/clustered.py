@@ -29,6 +29,8 @@ class Clusters:
 
 
 class Clustered(Randomizer):
+    whole_clusters = True
+
     def __init__(self, of_clusters: Randomizer, codes: np.ndarray) -> None:
         self._of_clusters, self._codes = of_clusters, codes
         self.clusters = codes

@@ -9,10 +9,10 @@ import pandas as pd
 from pydantic import Field
 from scipy.special import gammaln
 
-from mlfrt.designs.base import Design, Randomizer, Support, combine_independent, group_codes
+from mlfrt.designs.base import Design, Exchangeable, Randomizer, Support, columns, combine_independent, group_codes
 from mlfrt.designs.bits import Groups
 from mlfrt.designs.clustered import Clustered, Clusters
-from mlfrt.designs.keys import Assigned, DesignKeys, columns, shares_by_arm
+from mlfrt.designs.keys import Assigned, DesignKeys, shares_by_arm
 from mlfrt.errors import InputError
 from mlfrt.keys import Text
 
@@ -44,6 +44,10 @@ class Complete(Design):
             )
         return randomizer
 
+    @property
+    def exchangeable(self) -> Exchangeable:
+        return Exchangeable(columns(self.block), columns(self.cluster))
+
     def describe(self) -> str:
         assigned = "units" if self.cluster is None else f"clusters ({self.cluster})"
         within = "" if self.block is None else f" within blocks ({self.block})"
@@ -60,7 +64,7 @@ class CompleteKeys(DesignKeys):
         return Complete(self.block, self.cluster)
 
     def planned_chances(self, assigned: Assigned) -> np.ndarray | None:
-        return shares_by_arm(self.shares, assigned.labels) if self.shares else None
+        return shares_by_arm(self.shares, assigned) if self.shares else None
 
     @property
     def blocked_by(self) -> tuple[str, ...]:

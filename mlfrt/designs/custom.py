@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mlfrt.designs.base import BATCH, Design, Randomizer, Support, group_codes
+from mlfrt.designs.base import BATCH, Design, Randomizer, Support, columns, group_codes
 from mlfrt.designs.complete import Complete
-from mlfrt.designs.keys import Assigned, DesignKeys, columns, either_arm
+from mlfrt.designs.keys import Assigned, DesignKeys, either_arm
 from mlfrt.errors import InputError, UntestableError
 from mlfrt.keys import Source, Text
 from mlfrt.seeds import Stream, generator

@@ -22,6 +22,7 @@ class Assigned:
     treatment: str  # the column of labels
     labels: tuple[str, ...]  # the control first
     listed: np.ndarray | None = None  # the design's own table: one row an assignment, one column a unit
+    pooled: tuple[str, ...] = ()  # the labels that were pooled as the control
 
 
 class DesignKeys(Section):
@@ -69,17 +70,17 @@ class DesignKeys(Section):
         return None
 
 
-def columns(*names: str | None) -> tuple[str, ...]:
-    """The columns that these keys name."""
-    return tuple(name for name in names if name is not None)
-
-
-def shares_by_arm(declared: Mapping[str, float], labels: tuple[str, ...]) -> np.ndarray:
-    """One row that sums to 1, in the order of `labels`."""
-    shares = {find_label(label, labels, "design's arm"): share for label, share in declared.items()}
+def shares_by_arm(declared: Mapping[str, float] | None, assigned: Assigned) -> np.ndarray:
+    """One row that sums to 1, in the order of the labels. Undeclared, all arms are alike; pooled ones add up."""
+    controls = assigned.labels[:1] if assigned.labels[0] in (declared or ()) else assigned.pooled or assigned.labels[:1]
+    labels = (*controls, *assigned.labels[1:])
+    shares = dict.fromkeys(labels, 1.0)
+    if declared is not None:
+        shares = {find_label(label, labels, "design's arm"): share for label, share in declared.items()}
     if unplanned := [label for label in labels if label not in shares]:
         raise InputError(f"The design gives no share for the arm {unplanned[0]!r}. List every arm.")
-    return np.array([[shares[label] for label in labels]]) / sum(shares.values())
+    row = [sum(shares[label] for label in controls), *(shares[label] for label in assigned.labels[1:])]
+    return np.array([row]) / sum(shares.values())
 
 
 def either_arm(chances: np.ndarray) -> np.ndarray:

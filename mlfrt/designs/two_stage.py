@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 import pandas as pd
 
-from mlfrt.designs.base import Design, Randomizer, column_of
+from mlfrt.designs.base import Design, Randomizer, column_of, columns
 from mlfrt.designs.clustered import Clusters
-from mlfrt.designs.keys import Assigned, DesignKeys, columns, either_arm
+from mlfrt.designs.keys import Assigned, DesignKeys, either_arm
 from mlfrt.designs.saturated import Saturated
 from mlfrt.errors import InputError
 from mlfrt.keys import Keyword, Text

@@ -9,56 +9,94 @@ from mlfrt.errors import UntestableError
 from mlfrt.execution.jobs import Scores
 from mlfrt.hypotheses.pvalues import westfall_young
 from mlfrt.hypotheses.redrawing import Redrawing, SingleScorer, gather, observed_gains
-from mlfrt.records.results import BalanceResult, TestResult
+from mlfrt.records.results import BalanceResult
 from mlfrt.statistics import Statistic
-from mlfrt.statistics.base import Scorer
-from mlfrt.statistics.comparison import Comparison
+from mlfrt.statistics.base import Problem, Scorer
+from mlfrt.statistics.bundled import Awaiting, Bundled, Sums, both, then
+from mlfrt.statistics.comparison import Comparison, Rows
+from mlfrt.statistics.dealing import Piece
+from mlfrt.statistics.encoding import BINS, MISSING
+from mlfrt.statistics.fast.imbalance import ImbalanceForm
 
 
-def balance_scorer(comparison: Comparison, statistic: Statistic, draws: Draws, test: str) -> tuple[Scorer, Redrawing]:
+def _pose(units: Comparison) -> tuple[Problem, Rows]:
+    return units.problem(np.zeros(len(units.observed)))
+
+
+def balance_scorer(comparison: Comparison, statistic: Statistic) -> Scorer | Awaiting[Scorer]:
     if comparison.covariates.width == 0:
         raise UntestableError("There are no covariates to balance. List some.")
-    problem, rows = comparison.problem(np.zeros(len(comparison.observed)), "balance")
-    redrawing = Redrawing(test, "", comparison.arm, statistic, draws, rows, comparison.options)
-    return statistic.prepare_balance(problem), replace(redrawing, may_stop=False)
+    problem, _ = _pose(comparison)
+    if isinstance(comparison, Bundled):
+        return comparison.scorer(ImbalanceForm(problem), _pose, n_drawn=1)
+    return statistic.prepare_balance(problem)
+
+
+def shared_redrawing(test: str, comparison: Comparison, statistic: Statistic, draws: Draws) -> Redrawing:
+    return replace(Redrawing.of(test, "", comparison, statistic, draws, Rows(None)), may_stop=False)
+
+
+def balance_null(comparison: Comparison, statistic: Statistic) -> "Balance | Awaiting[Balance]":
+    redrawing, scorer = (
+        shared_redrawing("balance", comparison, statistic, comparison.draws()),
+        balance_scorer(comparison, statistic),
+    )
+    if not isinstance(comparison, Bundled):
+        sums = _moments(comparison)
+        return then(scorer, lambda ready: Balance(redrawing, ready, comparison, sums))
+    return then(
+        both(scorer, comparison.total(_moments, list)), lambda ready: Balance(redrawing, ready[0], comparison, ready[1])
+    )
 
 
 class Balance(SingleScorer):
-    def __init__(self, comparison: Comparison, statistic: Statistic) -> None:
-        scorer, redrawing = balance_scorer(comparison, statistic, comparison.draws(), "balance")
+    def __init__(self, redrawing: Redrawing, scorer: Scorer, comparison: Comparison, moments: Sums) -> None:
         super().__init__(redrawing, scorer)
-        self._names = comparison.covariates.names
-        self._differences = [_standardized_difference(comparison, index) for index in range(len(self._names))]
+        self._names, self._listed = comparison.covariates.names, comparison.covariates.listed
+        self._n_units = int(moments[-1].sum())
+        self._differences = [_standardized_difference(own) for own in moments[:-1]]
 
     def conclude(self, scores: Scores) -> BalanceResult:
         scored, gains = gather(self.chunks, scores), observed_gains(self.chunks, scores)
         tolerances = np.broadcast_to(self.scorer.tolerance, len(self._names))
         adjusted = westfall_young(scored, self.redrawing.draws.weights, tolerances)
-        size, results = len(self.redrawing.draws.observed), {}
-        for index, name in enumerate(self._names):
-            fields = self.redrawing.fields(scored[:, index], gains[index], tolerances[index], n_units=size, variance=1)
-            fields["outcome"] = name
-            results[name] = TestResult(
-                **fields, pvalue_adjusted=float(adjusted[index]), standardized_difference=self._differences[index]
+        results = {}
+        for name in self._listed:
+            index = self._names.index(name)
+            results[name] = replace(
+                self.redrawing.result(
+                    scored[:, index], gains[index], tolerances[index], n_units=self._n_units, variance=1
+                ),
+                outcome=name,
+                pvalue_adjusted=float(adjusted[index]),
+                standardized_difference=self._differences[index],
             )
         return BalanceResult(results, float(adjusted.min()))
 
 
-def _standardized_difference(comparison: Comparison, index: int) -> float:
-    """Treated less control, over the pooled standard deviation. A category gives its largest level's."""
-    covariates, arms = comparison.covariates, comparison.observed
-    chances = comparison.randomizer.probabilities
+def _moments(units: Comparison) -> Sums:
+    """
+    For each covariate, the total weight, value and square, by level and arm; a number has one level. Units count
+    by 1 / their chance of their arm. Last comes the number of units.
+    """
+    covariates, arms, chances = units.covariates, units.observed, units.randomizer.probabilities
+    counts = units.frequency if isinstance(units, Piece) and units.frequency is not None else np.ones(len(arms))
     own = np.where(arms, chances, 1 - chances)
-    weights = ((own > 0) & (own < 1)) / np.maximum(own, 1e-12)
-    if covariates.categorical[index]:
-        counts = np.bincount(covariates.bins[index] * 2 + arms, weights, 64).reshape(-1, 2)
-        means = counts / np.maximum(counts.sum(axis=0), 1e-12)
-        variances = means * (1 - means)
-    else:
-        weights *= ~np.isnan(covariates.values[index])
-        values = covariates.linear(index).astype(float)
-        total, first, second = (np.bincount(arms, weights * term, 2) for term in (1, values, values**2))
-        means = first[None] / np.maximum(total, 1e-12)
-        variances = second[None] / np.maximum(total, 1e-12) - means**2
-    differences = (means[:, 1] - means[:, 0]) / np.sqrt(np.maximum(variances.mean(axis=1), 1e-6))
+    weights = counts * ((own > 0) & (own < 1)) / np.maximum(own, 1e-12)
+    by_arm, moments = np.array([weights * (1 - arms), weights * arms]), []
+    for index in range(covariates.width):
+        if covariates.categorical[index]:
+            by_level = np.bincount(covariates.bins[index] * 2 + arms, weights, 2 * BINS).reshape(-1, 2)
+            moments.append(np.array([np.broadcast_to(by_level.sum(axis=0), by_level.shape), by_level, by_level]))
+        else:
+            known = covariates.bins[index] != MISSING
+            values = np.where(known, covariates.values[index], 0).astype(float)
+            moments.append(np.array([by_arm @ term for term in (known, values, values**2)])[:, None])
+    return [*moments, counts.sum(keepdims=True)]
+
+
+def _standardized_difference(moments: np.ndarray) -> float:
+    """(m1 - m0) / sqrt((v1 + v0) / 2). A category gives its largest level's."""
+    means, squares = moments[1:] / np.maximum(moments[0], 1e-12)
+    differences = (means[:, 1] - means[:, 0]) / np.sqrt(np.maximum((squares - means**2).mean(axis=1), 1e-6))
     return float(differences[np.abs(differences).argmax()])

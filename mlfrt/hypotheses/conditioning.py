@@ -9,11 +9,13 @@ from mlfrt.designs import BATCH, Randomizer
 from mlfrt.designs.draws import AcceptedDraws, Draws, ListedDraws, RandomDraws, plan_draws
 from mlfrt.errors import InputError
 from mlfrt.execution.jobs import Chunk, Scores
-from mlfrt.hypotheses.balance import balance_scorer
+from mlfrt.hypotheses.balance import balance_scorer, shared_redrawing
 from mlfrt.hypotheses.pvalues import surprises
-from mlfrt.hypotheses.redrawing import SingleScorer, gather
+from mlfrt.hypotheses.redrawing import Redrawing, SingleScorer, gather
 from mlfrt.seeds import Stream
 from mlfrt.statistics import Fast
+from mlfrt.statistics.base import Scorer
+from mlfrt.statistics.bundled import Awaiting, then
 from mlfrt.statistics.comparison import Comparison
 
 Rule = Literal["balance_cell", "paper"]
@@ -45,15 +47,18 @@ class CellRule:
         return np.where(surprise.max(axis=1) > self._threshold, surprise.argmax(axis=1), BALANCED)
 
 
+def cell_pilot(comparison: Comparison, alpha: float) -> "CellPilot | Awaiting[CellPilot]":
+    draws = plan_draws(comparison.redrawn, comparison.labels, _PILOT_DRAWS, comparison.options.seed, Stream.CELL_PILOT)
+    redrawing, names = shared_redrawing("balance cells", comparison, Fast(), draws), comparison.covariates.names
+    return then(balance_scorer(comparison, Fast()), lambda scorer: CellPilot(redrawing, scorer, names, alpha))
+
+
 class CellPilot(SingleScorer):
     """The job that fixes the rule."""
 
-    def __init__(self, comparison: Comparison, alpha: float) -> None:
-        seed, self._alpha = comparison.options.seed, alpha
-        draws = plan_draws(comparison.randomizer, comparison.observed, _PILOT_DRAWS, seed, Stream.CELL_PILOT)
-        scorer, redrawing = balance_scorer(comparison, Fast(), draws, "balance cells")
+    def __init__(self, redrawing: Redrawing, scorer: Scorer, names: tuple[str, ...], alpha: float) -> None:
         super().__init__(redrawing, scorer)
-        self.names = comparison.covariates.names
+        self.names, self._alpha = names, alpha
 
     def conclude(self, scores: Scores) -> CellRule:
         draws, scored = self.redrawing.draws, gather(self.chunks, scores)

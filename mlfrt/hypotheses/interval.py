@@ -1,5 +1,7 @@
 """An exact interval for a constant effect: every tau0 that the randomization test does not reject."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mlfrt.designs.draws import Draws
@@ -7,11 +9,12 @@ from mlfrt.execution.jobs import Scores
 from mlfrt.hypotheses.pvalues import draw_weights
 from mlfrt.hypotheses.redrawing import Redrawing, SingleScorer, gather
 from mlfrt.statistics import Fast
-from mlfrt.statistics.additive import smoother_residuals
+from mlfrt.statistics.additive import fit_smoother
 from mlfrt.statistics.base import Scorer
 from mlfrt.statistics.comparison import Comparison
 from mlfrt.statistics.folds import centre
 from mlfrt.statistics.kernels import weighted_totals
+from mlfrt.statistics.target import Target
 
 
 class _TreatedTotals(Scorer):
@@ -28,13 +31,18 @@ class ConstantEffectInterval(SingleScorer):
     passes the observed value at one point, and the interval's ends are quantiles of those points.
     """
 
-    def __init__(self, comparison: Comparison, outcome: np.ndarray, name: str, draws: Draws, alpha: float) -> None:
-        problem, rows = comparison.problem(outcome, name)
-        targets = np.array([problem.outcome, rows(comparison.observed)], float)
-        residuals = smoother_residuals(targets, problem.covariates, problem.seed)
-        redrawing = Redrawing("exact interval", name, comparison.arm, Fast(), draws, rows, comparison.options)
-        super().__init__(redrawing, _TreatedTotals(np.array([centre(row, problem.blocks) for row in residuals])))
-        self.subject, self._alpha = (name, comparison.arm), alpha
+    def __init__(self, comparison: Comparison, target: Target, draws: Draws, alpha: float) -> None:
+        problem, rows = target.pose(comparison)
+        residuals = [
+            centre(
+                values - fit_smoother(values, problem.covariates, problem.seed).predict(problem.covariates),
+                problem.blocks,
+            )
+            for values in (problem.outcome, rows(comparison.observed * target.gained(comparison)))
+        ]
+        redrawing = Redrawing.of("exact interval", target.name, comparison, Fast(), draws, rows)
+        super().__init__(replace(redrawing, may_stop=False), _TreatedTotals(np.array(residuals)))
+        self._alpha = alpha
 
     def conclude(self, scores: Scores) -> tuple[float, float]:
         totals, draws = gather(self.chunks, scores), self.redrawing.draws

@@ -1,13 +1,10 @@
 """The null that the treatment changes no unit's outcome: the global test."""
 
-import numpy as np
-
 from mlfrt.designs.draws import Draws
 from mlfrt.execution.jobs import Job
-from mlfrt.hypotheses.base import Hypothesis, Setting
-from mlfrt.hypotheses.redrawing import Redrawing
-from mlfrt.hypotheses.sharp import SharpNull
-from mlfrt.statistics import Statistic
+from mlfrt.hypotheses.base import Hypothesis, Setting, Subject
+from mlfrt.hypotheses.sharp import no_effect_on
+from mlfrt.statistics.bundled import Awaiting
 from mlfrt.statistics.comparison import Comparison
 
 
@@ -20,13 +17,5 @@ class NoEffect(Hypothesis[Comparison]):
     def hold(self, setting: Setting, comparison: Comparison) -> Comparison:
         return comparison
 
-    def job(self, setting: Setting, held: Comparison, outcome: np.ndarray, name: str, draws: Draws) -> Job:
-        return global_null(held, outcome, name, setting.statistic(self.name), draws)
-
-
-def global_null(
-    comparison: Comparison, outcome: np.ndarray, name: str, statistic: Statistic, draws: Draws
-) -> SharpNull:
-    """The treatment changes no unit's outcome."""
-    problem, rows = comparison.problem(outcome, name)
-    return SharpNull(Redrawing("global", name, comparison.arm, statistic, draws, rows, comparison.options), problem)
+    def job(self, setting: Setting, held: Comparison, subject: Subject, draws: Draws) -> Job | Awaiting[Job]:
+        return no_effect_on(subject.target, self.name, held, setting.statistic(self.name), draws, subject.n_units)

@@ -1,6 +1,7 @@
 """From the scores of the observed assignment and its redraws to p-values."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +16,28 @@ class Tail:
     n_draws: int
 
 
+class Stopping(NamedTuple):
+    """
+    Besag and Clifford (1991): if the h-th draw as extreme as the observed is draw L, stop with p = h / L.
+    Allowing that only up to some draw keeps it exact, and keeps every draw for a test that is near rejecting.
+    """
+
+    extremes: int  # h
+    within: int | None = None
+
+    def draws_made(self, scores: np.ndarray, tolerance: float) -> int | None:
+        """L, if these scores, the observed first, stop the test."""
+        extreme = np.flatnonzero(scores[1:][: self.within] >= scores[0] - tolerance)
+        return int(extreme[self.extremes - 1]) + 1 if len(extreme) >= self.extremes else None
+
+
 def tail(
-    scores: np.ndarray, *, tolerance: float, seed: int, weights: np.ndarray | None = None, stop_after: int | None = None
+    scores: np.ndarray, *, tolerance: float, seed: int, weights: np.ndarray | None = None, stop: Stopping | None = None
 ) -> Tail:
     """
-    `scores[0]` is the observed score. Ties count as extreme; the paper's randomized p-value splits them.
-    `weights` are the probabilities of the other scores if those are every assignment, the observed among them.
+    p = (1 + draws at least as extreme) / (1 + draws), where `scores[0]` is the observed score. The paper's
+    randomized p-value splits ties. `weights` are the probabilities of the other scores if those are every
+    assignment, the observed among them.
     """
     observed, null = scores[0], scores[1:]
     extreme, beyond = null >= observed - tolerance, null > observed + tolerance
@@ -29,9 +46,8 @@ def tail(
         weights = weights / weights.max()  # equal weights become whole numbers, and the ratios exact
         pvalue, strict = weights[extreme].sum() / weights.sum(), weights[beyond].sum() / weights.sum()
         return Tail(float(pvalue), float(strict + uniform * (pvalue - strict)), 0.0, len(null))
-    if stop_after is not None and extreme.sum() >= stop_after:
-        made = int(np.flatnonzero(extreme)[stop_after - 1]) + 1
-        pvalue = randomized = stop_after / made
+    if stop is not None and (made := stop.draws_made(scores, tolerance)):
+        pvalue = randomized = stop.extremes / made
     else:
         made = len(null)
         pvalue = (1 + extreme.sum()) / (1 + made)
@@ -72,7 +88,10 @@ def surprises(
 
 
 def westfall_young(scores: np.ndarray, weights: np.ndarray | None, tolerance: float | np.ndarray) -> np.ndarray:
-    """Step-down family-wise p-values for the columns of `scores`, from the draws that they share."""
+    """
+    Step-down family-wise p-values for the columns of `scores`, from the draws that they share (Westfall and
+    Young, 1993): the share of draws in which any test not yet rejected is as surprising as this one.
+    """
     mass = draw_weights(len(scores) - 1, weights)
     surprise = surprises(scores, scores, mass, tolerance)
     order = np.argsort(-surprise[0], kind="stable")
@@ -83,6 +102,7 @@ def westfall_young(scores: np.ndarray, weights: np.ndarray | None, tolerance: fl
 
 
 def holm(pvalues: np.ndarray) -> np.ndarray:
+    """Holm (1979): the j-th smallest of m is multiplied by m - j + 1, and none falls below an earlier one."""
     order, adjusted = np.argsort(pvalues, kind="stable"), np.empty(len(pvalues))
     adjusted[order] = np.maximum.accumulate(pvalues[order] * np.arange(len(pvalues), 0, -1))
     return np.minimum(adjusted, 1)

@@ -9,12 +9,11 @@ import pandas as pd
 
 from mlfrt.designs import Randomizer
 from mlfrt.designs.base import group_codes
-from mlfrt.designs.clustered import Clustered
 from mlfrt.designs.draws import Draws, pilot_batches, plan_draws
 from mlfrt.errors import InputError, UntestableError, concerning, suggest
 from mlfrt.execution.jobs import Job
 from mlfrt.experiment.spec import Experiment, NetworkKeys
-from mlfrt.hypotheses.base import Hypothesis, Setting
+from mlfrt.hypotheses.base import Hypothesis, Setting, Subject
 from mlfrt.hypotheses.redrawing import Redrawing
 from mlfrt.hypotheses.sharp import SharpNull
 from mlfrt.networks.expectation import ExpectedExposure
@@ -25,7 +24,9 @@ from mlfrt.records.notes import Note
 from mlfrt.statistics import Statistic
 from mlfrt.statistics.base import Problem
 from mlfrt.statistics.comparison import Comparison
+from mlfrt.statistics.covariates import Covariates
 from mlfrt.statistics.kernels import as_batch
+from mlfrt.statistics.target import Target
 
 _OBSERVATIONS = {
     "self_loops": "{:,} ties from a unit to itself were ignored.",
@@ -42,13 +43,13 @@ class FocalDesign:
     comparison: Comparison
     network: Network
     focal: np.ndarray
-    randomizer: Randomizer
+    redrawn: Randomizer
     notes: tuple[Note, ...]
 
     @classmethod
     def build(cls, comparison: Comparison, network: Network, rule: str, share: float) -> "FocalDesign":
         design, observed = comparison.randomizer, comparison.observed
-        whole = design.clusters if isinstance(design, Clustered) else None
+        whole = design.clusters if design.whole_clusters else None
         seed = comparison.options.seed
         focal = choose_focal(rule, comparison.frame, network, share=share, seed=seed, assigned_whole=whole)
         notes = [
@@ -66,11 +67,12 @@ class FocalDesign:
 
     def draws(self) -> Draws:
         options = self.comparison.options
-        return plan_draws(self.randomizer, self.comparison.observed, options.n_draws, options.seed)
+        return plan_draws(self.redrawn, self.comparison.observed, options.n_draws, options.seed)
 
 
 class NoSpillover(Hypothesis[FocalDesign]):
     name = "spillover"
+    holds_arms = True
 
     def applies(self, setting: Setting) -> bool:
         return self.obstacle(setting.experiment) is None
@@ -92,9 +94,9 @@ class NoSpillover(Hypothesis[FocalDesign]):
         with concerning(experiment.data.name):
             return FocalDesign.build(comparison, network, keys.focal, keys.focal_share)
 
-    def job(self, setting: Setting, held: FocalDesign, outcome: np.ndarray, name: str, draws: Draws) -> Job:
+    def job(self, setting: Setting, held: FocalDesign, subject: Subject, draws: Draws) -> Job:
         exposure = _network_keys(setting.experiment).exposure
-        return spillover_null(held, outcome, name, setting.statistic(self.name), draws, exposure)
+        return spillover_null(held, subject.target, setting.statistic(self.name), draws, exposure)
 
 
 def _network_keys(experiment: Experiment) -> NetworkKeys:
@@ -103,13 +105,13 @@ def _network_keys(experiment: Experiment) -> NetworkKeys:
 
 def spillover_null(
     design: FocalDesign,
-    outcome: np.ndarray,
-    name: str,
+    target: Target,
     statistic: Statistic,
     draws: Draws,
     exposure: str | ExposureFunction,
 ) -> SharpNull:
     comparison, network, free = design.comparison, design.network, ~design.focal
+    outcome, name = target.values(comparison), target.name
     listeners, seed = np.flatnonzero(design.focal & ~np.isnan(outcome)), comparison.options.seed
     if len(listeners) < 2:
         raise UntestableError(f"Fewer than two focal units have a value of {name!r}. Choose more focal units.")
@@ -121,7 +123,7 @@ def spillover_null(
         return NeighbourExposure(exposure, network, listeners, redrawn, comparison.observed)
 
     regressors, with_none_held = exposures(free), exposures(np.ones_like(free))
-    if not _varies(map(regressors, pilot_batches(design.randomizer, seed))):
+    if not _varies(map(regressors, pilot_batches(design.redrawn, seed))):
         raise UntestableError(
             "The spillover test is impossible here: with the focal units' arms held, no focal unit's exposure "
             "can vary. That happens when clusters are assigned whole and no tie joins two of them, or when "
@@ -136,7 +138,7 @@ def spillover_null(
     known = {"own_arm": own_arms} | ({"expected_exposure": expected.mean} if expected.unequal else {})
     problem = Problem(
         outcome=outcome[listeners],
-        covariates=comparison.covariates.take(listeners).joined(**known),
+        covariates=comparison.covariates.take(listeners).joined(Covariates.encode(pd.DataFrame(known))),
         regressor_mean=expected.mean,
         regressor_variance=expected.variance,
         seed=seed,
@@ -147,7 +149,9 @@ def spillover_null(
     )
     return SharpNull(
         Redrawing("spillover", name, comparison.arm, statistic, draws, regressors, comparison.options),
-        problem,
+        statistic.prepare(problem),
+        problem.outcome,
+        len(listeners),
         exposures=_outcome_by_exposure(regressors(as_batch(comparison.observed))[:, 0], problem.outcome),
         network=network.counts | {"focal": len(listeners)},
         notes=design.notes,

@@ -10,11 +10,13 @@ import pyarrow as pa
 from mlfrt.designs import as_design
 from mlfrt.designs.base import column_of
 from mlfrt.errors import InputError, require_whole
+from mlfrt.execution.threads import ThreadRunner
 from mlfrt.intake.arms import resolve_arms
 from mlfrt.intake.spelling import first_row
 from mlfrt.intake.values import as_covariate, as_numbers, require_finite
 from mlfrt.labels import find_label
 from mlfrt.limits import MAX_COVARIATES, MAX_DRAWS, MAX_ROWS
+from mlfrt.statistics.comparing import Table, compare_arm, wants_bundles
 from mlfrt.statistics.comparison import Comparison, Options
 
 
@@ -29,10 +31,6 @@ def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
     return table.to_pandas(date_as_object=False)
 
 
-def outcome_of(comparison: Comparison, name: str) -> np.ndarray:
-    return require_finite(as_numbers(column_of(comparison.frame, name, "outcome"), remedy="Correct it.")).to_numpy()
-
-
 def compare(
     data: Any,
     treatment: str,
@@ -43,11 +41,13 @@ def compare(
     options: Options,
     outcome: str | None = None,
 ) -> tuple[Comparison, np.ndarray]:
-    """The comparison of one arm with the control, and a mask of the rows that are in it."""
+    """The comparison of one arm with the control, and a mask of the rows that are in it. Its outcome is typed."""
     require_whole("n_draws", options.n_draws, 1, MAX_DRAWS)
     require_whole("seed", options.seed, 0, 2**63 - 1)
     if options.chunk_size is not None:
         require_whole("chunk_size", options.chunk_size, 1, MAX_DRAWS + 1)
+    if options.bundles is not None:
+        require_whole("bundles", options.bundles, 0, 100_000)
     frame = as_frame(data)
     names = (
         [covariates] if isinstance(covariates, str) else list(dict.fromkeys(() if covariates is None else covariates))
@@ -71,13 +71,26 @@ def compare(
     chosen = arms.others[0] if arm is None else find_label(arm, arms.others, "arm")
     kept = arms.labels.isin([arms.control, chosen]).to_numpy()
     frame = frame if kept.all() else frame[kept]
-    typed = {name: as_covariate(column_of(frame, name, "covariate")).array for name in names}
-    comparison = Comparison.build(
-        frame,
-        (arms.labels == chosen).to_numpy()[kept],
-        arm=chosen,
-        design=as_design(design),
-        covariates=pd.DataFrame(typed, index=pd.RangeIndex(len(frame)), copy=False),
-        options=options,
+    treated, design = (arms.labels == chosen).to_numpy()[kept], as_design(design)
+    typed = pd.DataFrame(
+        {str(name): as_covariate(column_of(frame, name, "covariate")).array for name in names}, frame.index, copy=False
     )
-    return comparison, kept
+    if outcome is not None:
+        frame = frame.copy(deep=False)
+        frame[outcome] = require_finite(as_numbers(column_of(frame, outcome, "outcome"), remedy="Correct it.")).array
+    if design.exchangeable is None or not wants_bundles(len(frame), options):
+        return Comparison.build(frame, treated, arm=chosen, design=design, covariates=typed, options=options), kept
+
+    grouping = (*design.exchangeable.strata, *design.exchangeable.assigned_by)
+    columns = {name: column_of(frame, name, "design's").array for name in (*grouping, outcome) if name is not None}
+    columns |= {name: column.array for name, column in typed.items()} | {treatment: arms.labels.array[kept]}
+    table = Table(
+        frame=pd.DataFrame(columns, copy=False),
+        n_units=len(frame),
+        treatment=treatment,
+        control=arms.control,
+        covariates=tuple(typed.columns),
+        outcomes={} if outcome is None else {outcome: lambda part: part[outcome].to_numpy()},
+    )
+    with ThreadRunner(1) as runner:
+        return compare_arm(table, chosen, design, options, runner), kept

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from mlfrt.errors import InputError, require_share, require_whole
 from mlfrt.execution.threads import single_threaded
-from mlfrt.intake.frames import compare, outcome_of
+from mlfrt.intake.frames import compare
 from mlfrt.statistics import Refit
 from mlfrt.statistics.comparison import Options
 
@@ -57,8 +57,9 @@ def sample_size_from_pilot(
     seed: int = 0,
 ) -> PilotBound:
     """The bound, with its two inputs estimated by a forest (LightGBM past 5,000 units) or your `learner`."""
-    comparison = compare(data, treatment, control, arm, covariates, None, Options(seed=seed), outcome)[0]
-    problem, rows = comparison.problem(outcome_of(comparison, outcome), outcome)
+    comparison = compare(data, treatment, control, arm, covariates, None, Options(seed=seed, bundles=0), outcome)[0]
+    comparison.require_testable(outcome, values := comparison.frame[outcome].to_numpy())
+    problem, rows = comparison.problem(values)
     learner = ("forest" if len(problem.outcome) <= 5_000 else "lightgbm") if learner is None else learner
     with single_threaded():
         scorer = Refit(learner, n_folds=n_folds).prepare(problem)

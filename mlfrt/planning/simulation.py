@@ -15,13 +15,12 @@ from mlfrt.designs.base import column_of
 from mlfrt.errors import require_share, require_whole
 from mlfrt.execution.jobs import Preparation
 from mlfrt.execution.threads import ThreadRunner, single_threaded
-from mlfrt.intake.frames import compare, outcome_of
+from mlfrt.experiment.outcomes import Outcome
+from mlfrt.intake.frames import compare
 from mlfrt.intake.values import as_covariate
 from mlfrt.limits import MAX_ROWS
-from mlfrt.metrics.difference import difference
-from mlfrt.metrics.estimates import adjust
+from mlfrt.metrics.mean import Mean
 from mlfrt.seeds import Stream, generator
-from mlfrt.statistics.baseline import fit_baseline
 from mlfrt.statistics.comparison import Comparison, Options
 
 _SMALLEST, _LARGEST = 20, 200_000  # of the sizes that are searched when none are given
@@ -59,7 +58,7 @@ def power_curve(
     require_share("power", power)
     require_share("alpha", alpha)
     require_whole("replications", replications, 1, 100_000)
-    comparison = compare(data, treatment, control, arm, covariates, None, Options(seed=seed), outcome)[0]
+    comparison = compare(data, treatment, control, arm, covariates, None, Options(seed=seed, bundles=0), outcome)[0]
     with single_threaded():
         world = _World.fit(comparison, outcome, effect)
     rates: dict[int, int] = {}
@@ -112,19 +111,17 @@ class _World:
 
     @classmethod
     def fit(cls, comparison: Comparison, name: str, effect: float | None) -> "_World":
-        outcome = outcome_of(comparison, name)
-        problem, rows = comparison.problem(outcome, name)
-        residuals, arms, share = (
-            adjust(comparison, outcome, name).residuals,
-            rows(comparison.observed),
-            float(comparison.observed.mean()),
-        )
-        average = difference(residuals, comparison.observed, comparison.randomizer)
-        deviations = rows(residuals) - average.control_mean - average.estimate * arms
-        varying = fit_baseline(replace(problem, outcome=deviations * (arms - share) / (share * (1 - share))))
+        outcome = comparison.frame[name].to_numpy()
+        problem, rows = comparison.problem(outcome)
+        fitted = Mean(Outcome(name=name)).fit(comparison)
+        average, share = fitted.estimate(comparison), float(comparison.observed.mean())
+        residuals, arms = rows(fitted.explained(comparison)[1]), rows(comparison.observed)
+        deviations = residuals - residuals.mean() - average.effect * (arms - arms.mean())
+        signed = replace(problem, outcome=deviations * (arms - share) / (share * (1 - share)))
+        varying = np.array(signed.with_baseline().predictions)
         varying -= varying.mean()
         noise = deviations - (arms - share) * varying
-        effects = average.estimate + varying
+        effects = average.effect + varying
         baseline = problem.outcome - noise - arms * effects
         known = comparison.frame[~np.isnan(outcome)]
         table = pd.DataFrame(

@@ -42,10 +42,14 @@ class TestResult:
     exposures: pd.DataFrame | None = None  # spillover: exposure, mean_outcome, standard_error, n_units
     network: dict[str, int] = field(default_factory=dict)  # spillover: counts of ties, loops and so on
     notes: tuple[Note, ...] = ()
+    pvalue_relative: float | None = None  # heterogeneity, in a review: against one relative lift for everyone
+    n_bundles: int | None = None  # if bundles of units were redrawn
+    tolerance: float = 0.0  # scores closer than this are tied
+    stopped: bool = False  # early, being nowhere near rejecting
 
     def row(self) -> dict[str, Any]:
         """The scalar fields, as the store's `results` table has them."""
-        bulky = {"null_distribution", "null_weights", "curve", "exposures", "network", "notes"}
+        bulky = {"null_distribution", "null_weights", "curve", "exposures", "network", "notes", "tolerance", "stopped"}
         return {name: value for name, value in vars(self).items() if name not in bulky}
 
     def plot(self) -> "Figure":

@@ -1,8 +1,9 @@
 """From typed rows to tables and back. A row's class is its table's schema."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import fields
 from datetime import datetime
+from functools import cache
 from math import nan
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin
@@ -30,24 +31,37 @@ def _plain_type(annotation: Any) -> type:
     return str if get_origin(annotation) is Literal else annotation
 
 
+@cache
 def schema_of(kind: type) -> pa.Schema:
     return pa.schema(_KEYS | {field.name: _TYPES[_plain_type(field.type)] for field in fields(kind)})
 
 
-def build_table(kind: type[Row], rows: Iterable[Row] | pd.DataFrame, **keys: str) -> pd.DataFrame:
+def build_table(kind: type[Row], rows: Sequence[Row] | pd.DataFrame, **keys: str) -> pd.DataFrame:
     """The rows under their schema, with these `keys` in every row. Columns that a frame lacks are null."""
-    frame = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame([vars(row) for row in rows])
-    frame, schema = frame.assign(**keys), schema_of(kind)
-    columns = [
-        pa.array(frame[column.name], from_pandas=True).cast(column.type)
-        if column.name in frame and frame[column.name].notna().any()
-        else pa.nulls(len(frame), column.type)
-        for column in schema
-    ]
-    return pa.table(columns, schema=schema).to_pandas()
+    schema = schema_of(kind)
+    if len(rows) == 0:
+        return empty_table(kind)
+
+    def column(name: str, arrow_type: pa.DataType) -> pa.Array:
+        if name in keys:
+            return pa.repeat(pa.scalar(keys[name]), len(rows))
+        if isinstance(rows, pd.DataFrame):
+            return (
+                pa.array(rows[name], from_pandas=True).cast(arrow_type)
+                if name in rows
+                else pa.nulls(len(rows), arrow_type)
+            )
+        return pa.array([getattr(row, name, None) for row in rows], arrow_type, from_pandas=True)
+
+    return pa.table([column(field.name, field.type) for field in schema], schema=schema).to_pandas(use_threads=False)
 
 
 def empty_table(kind: type) -> pd.DataFrame:
+    return _empty(kind).copy(deep=False)
+
+
+@cache
+def _empty(kind: type) -> pd.DataFrame:
     return schema_of(kind).empty_table().to_pandas()
 
 

@@ -54,3 +54,4 @@ class Exposure:
     mean_outcome: float
     standard_error: float
     n_units: int
+    test: str | None = None

@@ -8,10 +8,10 @@ from typing import Any
 from mlfrt.designs.draws import Draws
 from mlfrt.execution.jobs import Preparation, Runner, run_jobs
 from mlfrt.hypotheses.base import Hypothesis, Redrawn
-from mlfrt.hypotheses.conditioning import CellPilot, CellSearch
+from mlfrt.hypotheses.conditioning import CellSearch, cell_pilot
 from mlfrt.records.notes import Note
 from mlfrt.reviews.plan import Plan
-from mlfrt.reviews.preparing import attempt
+from mlfrt.reviews.preparing import attempt, prepare_all
 from mlfrt.statistics.comparison import Comparison
 
 
@@ -57,8 +57,8 @@ def _conditioned(
     """The same, with draws from each comparison's observed balance cell."""
     keys, alpha = plan.experiment.conditioning, plan.experiment.alpha
     assert keys is not None
-    pilots = runner.prepare(
-        [Preparation(f"balance cells in {c.arm!r}", partial(CellPilot, c, alpha)) for c in comparisons]
+    pilots = prepare_all(
+        [Preparation(f"balance cells in {c.arm!r}", partial(cell_pilot, c, alpha)) for c in comparisons], runner
     )
     rules = run_jobs(pilots, runner)
     cells = {c.arm: (pilot, rule) for c, pilot, rule in zip(comparisons, pilots, rules, strict=True)}
@@ -67,7 +67,7 @@ def _conditioned(
         arm = drawing.comparison.arm
         purpose = "conditional" if drawing.held is drawing.comparison else drawing.hypotheses[0].name
         search = partial(
-            CellSearch, *cells[arm], drawing.held.randomizer, rule=keys.rule, budget=keys.budget, purpose=purpose
+            CellSearch, *cells[arm], drawing.held.redrawn, rule=keys.rule, budget=keys.budget, purpose=purpose
         )
         searches.append(Preparation(f"search for {purpose} draws in {arm!r}", search))
     found = run_jobs(runner.prepare(searches), runner)

@@ -5,16 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlfrt.designs.clustered import Clustered
 from mlfrt.execution.jobs import Runner, run_jobs
-from mlfrt.hypotheses.balance import Balance
+from mlfrt.hypotheses.balance import balance_null
 from mlfrt.hypotheses.missingness import missingness_null
 from mlfrt.hypotheses.pvalues import holm
 from mlfrt.metrics import metric_of
 from mlfrt.records.notes import Check, Note
 from mlfrt.records.results import BalanceResult, TestResult
 from mlfrt.reviews.plan import Plan
-from mlfrt.reviews.preparing import attempt, split_notes
+from mlfrt.reviews.preparing import attempt, prepare_all, split_notes
 from mlfrt.statistics.comparison import Comparison
 
 FAILURE = 0.005  # one sound experiment in twenty earns a warning; a failure must be much rarer
@@ -33,13 +32,16 @@ def check_health(plan: Plan, comparisons: Sequence[Comparison], runner: Runner) 
     for comparison in comparisons:
         if plan.tests_balance:
             preparations.append(
-                attempt(f"balance test in {comparison.arm!r}", Balance, comparison, plan.setting.statistic("balance"))
+                attempt(
+                    f"balance test in {comparison.arm!r}", balance_null, comparison, plan.setting.statistic("balance")
+                )
             )
         for outcome in plan.experiment.outcomes if plan.closed else ():
-            if np.isnan(values := metric_of(outcome).tested(comparison)).any():
+            metric = metric_of(outcome)
+            if comparison.extent(outcome.name, metric.raw(comparison.frame)).missing:
                 label = f"missingness test of {outcome.name!r} in {comparison.arm!r}"
-                preparations.append(attempt(label, missingness_null, comparison, values, outcome.name))
-    jobs, notes = split_notes(runner.prepare(preparations))
+                preparations.append(attempt(label, missingness_null, comparison, metric))
+    jobs, notes = split_notes(prepare_all(preparations, runner))
     concluded, alpha = run_jobs(jobs, runner), plan.experiment.alpha
 
     # Westfall-Young covers the covariates of one arm, and Bonferroni the arms.
@@ -54,6 +56,8 @@ def check_health(plan: Plan, comparisons: Sequence[Comparison], runner: Runner) 
         replace(result, pvalue_adjusted=p)
         for result, p in zip(gaps, holm(np.array([r.pvalue for r in gaps])), strict=True)
     ]
+    if balance and gaps:  # the two share alpha, so that no more sound experiments earn a warning
+        alpha /= 2
     checks = [_balance_check(balance, alpha), *(_missingness_check(result, alpha) for result in gaps)]
     for comparison in comparisons:
         checks += _post_treatment_checks(comparison)
@@ -92,20 +96,23 @@ def _balance_check(results: list[TestResult], alpha: float) -> Check:
 
 def _missingness_check(result: TestResult, alpha: float) -> Check:
     check, pvalue = _status(result, alpha)
-    compared = f"{result.outcome!r} is missing at different rates in {result.arm!r} and the control (p = {pvalue:.2g})"
+    compared = (
+        f"{result.outcome!r} is missing at different rates, or for different kinds of unit, in {result.arm!r} "
+        f"and the control (p = {pvalue:.2g})"
+    )
     if check.status == "passed":
         return replace(check, message=f"There is no evidence that {compared}.")
     return replace(
-        check, message=f"{compared}. The units that remain may not be comparable, which can bias the effect."
+        check,
+        message=f"{compared}. The units that remain may not be comparable, which can bias the effect. "
+        "If an empty cell stands for a value, give it with `if_missing`.",
     )
 
 
 def _post_treatment_checks(comparison: Comparison) -> Iterator[Check]:
     design = comparison.randomizer
     surprise = comparison.observed - design.probabilities
-    assigned = (
-        design.clusters.max() + 1 if isinstance(design, Clustered) and design.clusters is not None else len(surprise)
-    )
+    assigned = design.clusters.max() + 1 if design.whole_clusters and design.clusters is not None else len(surprise)
     surprise -= surprise.mean()
     for name, bins in zip(comparison.covariates.names, comparison.covariates.bins, strict=True):
         counts = np.bincount(bins)
@@ -121,13 +128,12 @@ def _post_treatment_checks(comparison: Comparison) -> Iterator[Check]:
 
 def _one_arm_notes(comparison: Comparison, block: str | None) -> Iterator[Note]:
     blocks, fixed = comparison.randomizer.blocks, np.isin(comparison.randomizer.probabilities, (0, 1))
-    if fixed.any():
+    count = comparison.n_certain
+    if count:
         cause = (
             "are certain of their arm"
             if blocks is None
-            else f"are in {len(np.unique(blocks[fixed])):,} blocks with only one arm"
+            else f"are in {max(len(np.unique(blocks[fixed])), 1):,} blocks with only one arm"
         )
-        message = (
-            f"{fixed.sum():,} units {cause}, and tell nothing about {comparison.arm!r}. Its estimates leave them out."
-        )
-        yield Note("left_out", "blocks", message, block, int(fixed.sum()))
+        message = f"{count:,} units {cause}, and tell nothing about {comparison.arm!r}. Its estimates leave them out."
+        yield Note("left_out", "blocks", message, block, count)

@@ -6,12 +6,16 @@ from typing import Any
 
 from mlfrt.designs import Design
 from mlfrt.errors import InputError, concerning, suggest
+from mlfrt.execution.jobs import Runner
 from mlfrt.experiment.spec import Experiment
 from mlfrt.hypotheses import HYPOTHESES
 from mlfrt.hypotheses.base import Hypothesis, Setting
 from mlfrt.intake.units import Units
 from mlfrt.limits import MAX_DRAWS
+from mlfrt.metrics import metric_of
 from mlfrt.reviews.identity import fingerprint, review_key
+from mlfrt.statistics import SIDES, side_of
+from mlfrt.statistics.comparing import Table, compare_arm, obstacle_to_bundles
 from mlfrt.statistics.comparison import Comparison, Options
 
 _CHEAP_ENUMERATION = 50_000
@@ -55,7 +59,9 @@ class Plan:
 
     @property
     def family_size(self) -> int:
-        return len(self.hypotheses) * len(self.experiment.outcomes) * len(self.units.arms)
+        """The tests that share alpha."""
+        kinds = len(self.hypotheses) if self.experiment.correction else min(len(self.hypotheses), 1)
+        return kinds * len(self.experiment.outcomes) * len(self.units.arms)
 
     @property
     def n_draws(self) -> int:
@@ -63,37 +69,83 @@ class Plan:
         wanted = math.ceil(round(5 * self.family_size / self.experiment.alpha, 6)) - 1
         return self.experiment.draws or min(max(999, wanted), MAX_DRAWS)
 
+    @property
+    def options(self) -> Options:
+        experiment = self.experiment
+        return Options(
+            self.n_draws,
+            experiment.seed,
+            experiment.chunk_size,
+            stop_above=2 * experiment.alpha if experiment.draws is None else None,
+            side=SIDES[experiment.alternative],
+            bundles=0 if reason_to_redraw_units(experiment) else experiment.bundles,
+        )
+
+    @property
+    def table(self) -> Table:
+        units = self.units
+        return Table(
+            frame=units.table,
+            n_units=units.n_units,
+            treatment=units.treatment,
+            control=units.control,
+            covariates=units.covariates,
+            outcomes={outcome.name: metric_of(outcome).raw for outcome in self.experiment.outcomes},
+            unit=self.experiment.unit,
+            frequency=units.frequency,
+            streamed=units.streamed,
+        )
+
+    @property
+    def obstacle_to_streaming(self) -> str | None:
+        """Why the design needs all rows at once, as far as the rows in memory show."""
+        obstacles = (obstacle_to_bundles(self.table, arm, self.design(arm)) for arm in self.units.arms)
+        return next(filter(None, obstacles), None)
+
     def design(self, arm: str) -> Design:
         return self.experiment.design.design(self.units.assigned, arm)
 
-    def compare(self, arm: str) -> Comparison:
-        """Each arm is redrawn against the control, among the units of those two arms only."""
-        experiment, table = self.experiment, self.units.table
-        frame = (
-            table
-            if len(self.units.arms) == 1
-            else table[table[experiment.treatment.column].isin([arm, self.units.control])]
-        )
+    def compare(self, arm: str, runner: Runner) -> Comparison:
+        experiment = self.experiment
         with concerning(experiment.data.name):
-            comparison = Comparison.build(
-                frame,
-                (frame[experiment.treatment.column] == arm).to_numpy(),
-                arm=arm,
-                design=self.design(arm),
-                covariates=frame[list(self.units.covariates)],
-                options=Options(self.n_draws, experiment.seed, experiment.chunk_size),
-            )
+            comparison = compare_arm(self.table, arm, self.design(arm), self.options, runner)
         cheap = not self.units.covariates and experiment.statistic in ("fast", "mean_difference", "neyman")
-        if cheap and experiment.draws is None and (support := comparison.randomizer.support(_CHEAP_ENUMERATION)):
+        if cheap and experiment.draws is None and (support := comparison.redrawn.support(_CHEAP_ENUMERATION)):
             return replace(
                 comparison, options=replace(comparison.options, n_draws=max(len(support.weights), self.n_draws))
             )
         return comparison
 
 
+def reason_to_redraw_units(experiment: Experiment) -> str | None:
+    """Why this review cannot bundle its units, as far as the experiment file shows."""
+    setting = Setting(experiment, has_covariates=True)
+    for kind in HYPOTHESES:
+        if kind.holds_arms and (kind.applies(setting) if experiment.tests is None else kind.name in experiment.tests):
+            return f"the {kind.name} test holds some units' arms"
+    if experiment.statistic != "fast":
+        return f"the statistic {experiment.statistic!r} cannot be totalled by bundle"
+    if experiment.heterogeneity.exact_interval:
+        return "the exact interval redraws units"
+    return "`bundles` is 0" if experiment.bundles == 0 else None
+
+
+def reason_for_all_rows(experiment: Experiment) -> str | None:
+    """Why its table cannot be streamed, as far as the experiment file shows."""
+    for outcome in experiment.outcomes:
+        if metric_of(outcome).needs_all_rows:
+            return f"{outcome.name!r} cannot be estimated from totals"
+    return reason_to_redraw_units(experiment)
+
+
 def check_tests(experiment: Experiment) -> None:
     """A misspelt test, statistic or grid, or a test that the file rules out, fails before any data is read."""
-    Setting(experiment, has_covariates=False).statistic("global")
+    if experiment.status == "archived":
+        raise InputError(
+            f"{experiment.id!r} is archived, so its data is not read. `mlfrt show` has its stored reviews; set "
+            "`status: closed` to review it again."
+        )
+    side_of(experiment.alternative, Setting(experiment, has_covariates=False).statistic("global"))
     known = {kind.name: kind for kind in HYPOTHESES}
     for name in experiment.tests or ():
         if name != "balance" and name not in known:

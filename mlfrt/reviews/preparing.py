@@ -1,20 +1,16 @@
-"""The prepare step, and preparing tests so that an impossible one becomes a note."""
+"""Preparing work, so that an impossible test becomes a note, and one pass over a streamed table serves many."""
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial, reduce
 from typing import Any
 
 from mlfrt.errors import UntestableError
 from mlfrt.execution.jobs import Preparation, Runner
+from mlfrt.execution.partitions import Sweep
 from mlfrt.records.notes import Note
-from mlfrt.reviews.plan import Plan
-from mlfrt.statistics.comparison import Comparison
+from mlfrt.statistics.bundled import Awaiting, Sums, added, total_partition
 
-
-def prepare_comparisons(plan: Plan, runner: Runner) -> list[Comparison]:
-    return runner.prepare(
-        [Preparation(f"units of {arm!r} and the control", partial(plan.compare, arm)) for arm in plan.units.arms]
-    )
+_BYTES_IN_A_PASS = 350 * 2**20  # of totals. A few copies are held at once; fewer would mean more passes
 
 
 def attempt(label: str, build: Callable[..., Any], *arguments: Any, **keywords: Any) -> Preparation:
@@ -25,6 +21,40 @@ def attempt(label: str, build: Callable[..., Any], *arguments: Any, **keywords: 
             return Note("not_tested", label.partition(" ")[0], f"No {label}: {reason}")
 
     return Preparation(label, run)
+
+
+def prepare_all(preparations: Sequence[Preparation], runner: Runner) -> list[Any]:
+    """Their results in order, after whatever passes over the rows they await."""
+    prepared = runner.prepare(preparations)
+    for places in list(_passes(prepared)):
+        waiting: list[Awaiting[Any]] = [prepared[place] for place in places]
+        comparison = waiting[0].comparison
+        total = partial(total_partition, comparison.dealing, [item.tally for item in waiting])
+        sweep = Sweep(f"totals for the {preparations[places[0]].label}", total)
+        sums = reduce(_each_added, runner.sweep(sweep, comparison.streamed))
+        finishing = [
+            attempt(f"{preparations[place].label}, from its totals", item.finish, own)
+            for place, item, own in zip(places, waiting, sums, strict=True)
+        ]
+        for place, finished in zip(places, runner.prepare(finishing), strict=True):
+            prepared[place] = finished
+    return prepared
+
+
+def _passes(prepared: Sequence[Any]) -> Iterator[list[int]]:
+    waiting = {place: item for place, item in enumerate(prepared) if isinstance(item, Awaiting)}
+    for comparison in dict.fromkeys(item.comparison for item in waiting.values()):
+        places: list[int] = []
+        for place in (place for place, item in waiting.items() if item.comparison is comparison):
+            if places and sum(waiting[own].n_bytes for own in [*places, place]) > _BYTES_IN_A_PASS:
+                yield places
+                places = []
+            places.append(place)
+        yield places
+
+
+def _each_added(totals: list[Sums], parts: list[Sums]) -> list[Sums]:
+    return [added(total, part) for total, part in zip(totals, parts, strict=True)]
 
 
 def split_notes(prepared: Iterable[Any]) -> tuple[list[Any], list[Note]]:

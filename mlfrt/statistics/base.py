@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mlfrt.statistics.baseline import fit_baseline
 from mlfrt.statistics.covariates import Covariates
+from mlfrt.statistics.folds import FOLDS, make_folds
 
 
 @dataclass(frozen=True)
@@ -23,18 +25,33 @@ class Problem:
     regressor_mean: np.ndarray
     regressor_variance: np.ndarray
     seed: int
-    blocks: np.ndarray | None = None
+    blocks: np.ndarray | None = None  # or other strata, within which the outcome may be centred
     clusters: np.ndarray | None = None
+    whole_clusters: bool = False  # each cluster has one arm
     pilot: Callable[[], Iterator[np.ndarray]] | None = None  # draws of regressors that depend on each other
     regressor_is_arm: bool = True
     ties: np.ndarray | None = None  # spillover: each unit's ties to units that are redrawn
     ignore_constant: bool = False  # M0 is Y ~ Z + X
     event_rate: float | None = None  # where much of the outcome is one value: the share of it that is not
+    on_average: bool = False  # the null is about means, so the arms' variances may differ under it
+    side: int = 0  # 1 or -1: only an effect of that sign is evidence
+    predictions: np.ndarray | None = None  # M0's, where it has been fitted already
+    residuals: np.ndarray | None = None  # likewise
+    shifted: np.ndarray | None = None  # an effect tau0 adds tau0 times this to the outcome: mostly the observed Z
+    expansion: float = 1.0  # the units that will be totalled, for each of these
 
     @property
     def lumpy(self) -> bool:
         """The arms' variances then differ whenever their means do."""
         return self.event_rate is not None
+
+    def with_baseline(self) -> "Problem":
+        if self.predictions is not None:
+            return self
+        folds = make_folds(len(self.outcome), FOLDS, self.seed, self.clusters)
+        baseline = fit_baseline(self.outcome, self.covariates, folds, self.blocks, self.seed)
+        predictions = baseline.predict(self.covariates, folds)
+        return replace(self, predictions=predictions, residuals=self.outcome - predictions)
 
 
 class Scorer(ABC):
@@ -73,12 +90,13 @@ class Statistic(ABC):
     name: str
     tests: frozenset[str]
     stop_after: int | None = None
+    signed: bool = False  # it can look for an effect of one sign
 
     @abstractmethod
     def prepare(self, problem: Problem) -> Scorer: ...
 
-    def prepare_shifted(self, problem: Problem, observed: np.ndarray) -> ShiftScorer:
-        return _PreparedAnew(self, replace(problem, ignore_constant=True), observed)
+    def prepare_shifted(self, problem: Problem) -> ShiftScorer:
+        return _PreparedAnew(self, replace(problem, ignore_constant=True))
 
     def prepare_balance(self, problem: Problem) -> Scorer:
         """One score for each covariate, taken as the outcome of the others."""
@@ -113,14 +131,16 @@ class _SideBySide(Scorer):
 
 
 class _PreparedAnew(ShiftScorer):
-    def __init__(self, statistic: Statistic, problem: Problem, observed: np.ndarray) -> None:
-        self._statistic, self._problem, self._observed = statistic, replace(problem, pilot=None), observed
-        trial = statistic.prepare(self._shifted(np.polyfit(observed, problem.outcome, 1)[0]))
+    def __init__(self, statistic: Statistic, problem: Problem) -> None:
+        assert problem.shifted is not None
+        self._statistic, self._direction = statistic, problem.shifted
+        self._problem = replace(problem, pilot=None, predictions=None, residuals=None)
+        trial = statistic.prepare(self._shifted(np.polyfit(problem.shifted, problem.outcome, 1)[0]))
         self.batched, self.seconds_per_draw = trial.batched, trial.seconds_per_draw
         self.tolerance = float(trial.tolerance)
 
     def _shifted(self, effect: float) -> Problem:
-        return replace(self._problem, outcome=self._problem.outcome - effect * self._observed)
+        return replace(self._problem, outcome=self._problem.outcome - effect * self._direction)
 
     def at(self, effects: Sequence[float]) -> Scorer:
         return _SideBySide([[self._statistic.prepare(self._shifted(effect))] for effect in effects])

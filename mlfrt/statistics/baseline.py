@@ -1,108 +1,110 @@
-"""M0: out-of-fold predictions of the outcome from the covariates alone."""
+"""
+M0: out-of-fold predictions of the outcome from the covariates alone.
 
-from typing import TYPE_CHECKING
+It is a stack (Breiman, 1996): the non-negative blend of several ridge fits and boosted trees that has the
+least out-of-fold squared error within strata.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
-from mlfrt.statistics.additive import AdditiveBasis, training_units
-from mlfrt.statistics.base import Problem
+from mlfrt.statistics.additive import Additive, AdditiveBasis, Penalty
 from mlfrt.statistics.covariates import Covariates
-from mlfrt.statistics.folds import centre, make_folds
+from mlfrt.statistics.folds import FOLDS, centre
+from mlfrt.statistics.trees import Trees, fit_trees
 
-if TYPE_CHECKING:
-    import lightgbm
-
-_PENALTIES = ((1e-3, 1e6), (1e-3, 1.0), (1e-3, 0.01), (10.0, 30.0), (300.0, 1e4))  # straight, bent
+_OFF = 1e12
+_PENALTIES = (  # from plain lines, through curves, to nearly nothing
+    Penalty(1e-3, bent=_OFF, clipped=_OFF, unclipped=1e-3),
+    Penalty(1e-3, bent=_OFF, clipped=1e-3, unclipped=_OFF),
+    Penalty(1e-3, bent=1.0, clipped=1e-3, unclipped=_OFF),
+    Penalty(1e-3, bent=0.01, clipped=1e-3, unclipped=_OFF),
+    Penalty(10.0, bent=30.0, clipped=10.0, unclipped=_OFF),
+    Penalty(300.0, bent=1e4, clipped=300.0, unclipped=_OFF),
+)
 _FEWEST_UNITS = 10
 _FEWEST_FOR_TREES = 40
-_LARGE = 10_000
-_ROWS_AT_ONCE = 65_536
 
 
-def fit_baseline(problem: Problem) -> np.ndarray:
-    """A non-negative blend of ridge fits and boosted trees. Its level is arbitrary: centre the residuals."""
-    covariates, size = problem.covariates, len(problem.outcome)
-    if covariates.width == 0 or size < _FEWEST_UNITS or np.ptp(problem.outcome) == 0:
-        return np.zeros(size)
-    training = training_units(size, problem.seed)
-    clusters = None if problem.clusters is None else problem.clusters[training]
-    blocks = None if problem.blocks is None else problem.blocks[training]
-    scale = problem.outcome.std()
-    outcome = (problem.outcome[training] - problem.outcome.mean()) / scale
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    level: float
+    additive: Additive | None = None
+    trees: Trees | None = None
+    trees_weight: float = 0.0
+    reach: float = np.inf  # from the level: a wild covariate, unseen in training, must not predict a wild outcome
 
-    # Ridge folds cost next to nothing, so there are more of them. Each lies inside one fold of the trees.
-    folds = make_folds(len(training), 10, problem.seed, clusters)
-    basis = AdditiveBasis(covariates, training)
-    candidates, coefficients = _ridge(basis, training, outcome, folds)
-    boosters: list[lightgbm.Booster] = []
-    if size >= _FEWEST_FOR_TREES:
-        boosted, boosters = _boost(covariates, training, outcome, folds % (5 if size < _LARGE else 2))
-        candidates = np.vstack([candidates, boosted])
+    def predict(self, covariates: Covariates, folds: np.ndarray) -> np.ndarray:
+        """Each unit's prediction, by models that were not trained on its fold."""
+        return covariates.shared(self, lambda: self._predict(covariates, folds))
 
-    centred = np.array([centre(candidate, blocks) for candidate in candidates])
+    def _predict(self, covariates: Covariates, folds: np.ndarray) -> np.ndarray:
+        deviations = np.zeros(len(folds)) if self.additive is None else self.additive.predict(covariates, folds)
+        if self.trees is not None:
+            deviations += self.trees_weight * self.trees.predict(covariates, folds)
+        return self.level + np.clip(deviations, -self.reach, self.reach)
+
+
+def fit_baseline(
+    outcome: np.ndarray, covariates: Covariates, folds: np.ndarray, strata: np.ndarray | None, seed: int
+) -> Baseline:
+    """Units whose outcome is NaN are left out."""
+    if not (known := ~np.isnan(outcome)).all():
+        outcome, covariates, folds = outcome[known], covariates.take(np.flatnonzero(known)), folds[known]
+        strata = None if strata is None else strata[known]
+    level = float(outcome.mean()) if len(outcome) else 0.0
+    if covariates.width == 0 or len(outcome) < _FEWEST_UNITS or np.ptp(outcome) == 0:
+        return Baseline(level)
+    basis, scale = AdditiveBasis.of(covariates, seed), float(outcome.std())
+    training = basis.training
+    target, folds = (outcome[training] - level) / scale, folds[training]
+    strata = None if strata is None else strata[training]
+
+    coefficients = _ridge_by_fold(
+        basis, covariates.shared("fold grams", lambda: _fold_grams(basis, folds)), target, folds
+    )
+    candidates = np.empty((len(_PENALTIES), len(training)))
+    for fold in range(FOLDS):
+        candidates[:, folds == fold] = coefficients[:, fold] @ basis.features[:, folds == fold]
+    blend, trees = _blend(candidates, target, strata), None
+    if len(outcome) >= _FEWEST_FOR_TREES:
+        trained = covariates if len(training) == len(outcome) else covariates.take(training)
+        trees = fit_trees(trained, target, folds, target - centre(target - blend @ candidates, strata))
+        if trees is not None:
+            blend = _blend(np.vstack([candidates, trees.predict(trained, folds)]), target, strata)
+    trees_weight = float(blend[len(_PENALTIES) :].sum())
+    additive = basis.model(scale * np.tensordot(blend[: len(_PENALTIES)], coefficients, 1), 0.0)
+    # A heavy tail's largest values are rarely in a sample, so leave room beyond those seen.
+    reach = 10 * float(np.abs(outcome - level).max())
+    return Baseline(level, additive, trees if trees_weight else None, scale * trees_weight, reach)
+
+
+def _fold_grams(basis: AdditiveBasis, folds: np.ndarray) -> np.ndarray:
+    parts = (basis.features[:, folds == fold] for fold in range(FOLDS))
+    return np.array([part @ part.T for part in parts])
+
+
+def _ridge_by_fold(basis: AdditiveBasis, grams: np.ndarray, target: np.ndarray, folds: np.ndarray) -> np.ndarray:
+    """
+    Coefficients by penalty, left-out fold and feature. There is no intercept, as all is centred: one for each
+    fold would put a share of the fold's own outcome, effect included, into its predictions.
+    """
+    moments = (np.equal.outer(np.arange(FOLDS), folds) * target) @ basis.features.T
+    other_grams, other_moments = grams.sum(axis=0) - grams, moments.sum(axis=0) - moments
+    return np.array(
+        [
+            np.linalg.solve(other_grams + basis.penalty(penalty), other_moments[..., None])[..., 0]
+            for penalty in _PENALTIES
+        ]
+    )
+
+
+def _blend(candidates: np.ndarray, target: np.ndarray, strata: np.ndarray | None) -> np.ndarray:
+    """The w >= 0 that minimizes |target - w candidates|^2 within strata."""
+    centred = np.array([centre(candidate, strata) for candidate in candidates])
+    gram = centred @ centred.T
     # The slight ridge makes the blend unique when candidates coincide.
-    root = np.linalg.cholesky(centred @ centred.T + 1e-9 * size * np.eye(len(centred)))
-    blend = scipy.optimize.nnls(root.T, np.linalg.solve(root, centred @ centre(outcome, blocks)))[0]
-    predictions = np.zeros(size)
-    if len(training) < size:
-        predictions = basis.predict(blend[None, : len(coefficients)] @ coefficients)[0]
-        if blend[-1] > 0.02:
-            for start in range(0, size, _ROWS_AT_ONCE):
-                rows = slice(start, start + _ROWS_AT_ONCE)
-                predictions[rows] += blend[-1] * boosters[0].predict(covariates.values[:, rows].T, num_threads=1)
-    predictions[training] = blend @ candidates
-    return predictions * scale
-
-
-def _ridge(
-    basis: AdditiveBasis, training: np.ndarray, outcome: np.ndarray, folds: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each penalty, out-of-fold predictions and the coefficients on all folds."""
-    members = [np.flatnonzero(folds == fold) for fold in np.unique(folds)]
-    features = basis.features(training)
-    parts = [features[:, units].astype(float) for units in members]
-    grams = [part @ part.T for part in parts]
-    moments = [part @ outcome[units] for part, units in zip(parts, members, strict=True)]
-    gram, moment = np.sum(grams, axis=0), np.sum(moments, axis=0)
-    penalties = np.array([basis.penalty(*penalty) for penalty in _PENALTIES])
-    predictions = np.empty((len(penalties), len(training)))
-    for units, part, own_gram, own_moment in zip(members, parts, grams, moments, strict=True):
-        predictions[:, units] = np.linalg.solve(gram - own_gram + penalties, moment - own_moment) @ part
-    return predictions, np.linalg.solve(gram + penalties, moment)
-
-
-def _boost(
-    covariates: Covariates, training: np.ndarray, outcome: np.ndarray, folds: np.ndarray
-) -> tuple[np.ndarray, list["lightgbm.Booster"]]:
-    """Out-of-fold predictions: of the whole booster last and, on a small table, of its first trees."""
-    import lightgbm  # slow, because it loads scikit-learn
-
-    size = len(training)
-    settings = {
-        "objective": "l2",
-        "metric": "none",
-        "learning_rate": 0.2,
-        "num_leaves": 6 if size < _LARGE else 16,
-        "min_data_in_leaf": int(np.clip(size // 50, 3, 40)),
-        "min_data_in_bin": 1,
-        "max_bin": 255 if size < 1_000 else 63,
-        "num_threads": 1,
-        "deterministic": True,
-        "force_col_wise": True,
-        "verbose": -1,
-    }
-    features = np.ascontiguousarray(covariates.values[:, training].T)
-    categories = [index for index, categorical in enumerate(covariates.categorical) if categorical]
-    table = lightgbm.Dataset(features, outcome, categorical_feature=categories, params=settings).construct()
-    stages = (10, 35) if size < _LARGE else (35,)
-    predictions, boosters = np.zeros((len(stages), size)), []
-    for fold in np.unique(folds):
-        held_out = folds == fold
-        booster = lightgbm.Booster(settings, table.subset(np.flatnonzero(~held_out).tolist()))
-        for _ in range(stages[-1]):
-            booster.update()
-        for row, stage in enumerate(stages):
-            predictions[row, held_out] = booster.predict(features[held_out], num_iteration=stage, num_threads=1)
-        boosters.append(booster)
-    return predictions, boosters
+    root = np.linalg.cholesky(gram + 1e-9 * np.diag(len(target) + gram.diagonal()))
+    return scipy.optimize.nnls(root.T, np.linalg.solve(root, centred @ centre(target, strata)), maxiter=1_000)[0]

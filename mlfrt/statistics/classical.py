@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mlfrt.statistics.base import Problem, Scorer, Statistic
-from mlfrt.statistics.baseline import fit_baseline
 from mlfrt.statistics.folds import centre, make_folds
 from mlfrt.statistics.kernels import weighted_totals
 
@@ -14,6 +13,16 @@ from mlfrt.statistics.kernels import weighted_totals
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     """Zero where a draw leaves an arm empty."""
     return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 1e-9)
+
+
+def _sided(differences: np.ndarray, side: int) -> np.ndarray:
+    return side * differences if side else np.abs(differences)
+
+
+def _residuals(problem: Problem) -> np.ndarray:
+    residuals = problem.with_baseline().residuals
+    assert residuals is not None
+    return centre(residuals, problem.blocks)
 
 
 class _Arms:
@@ -36,29 +45,29 @@ class _Arms:
 
 
 class MeanDifference(Scorer):
-    """The absolute difference in means. Blocks count by their size."""
+    """|m1 - m0|, where an arm's mean weights each unit by 1 / its chance of being there (Hajek)."""
 
     def __init__(self, problem: Problem) -> None:
-        self._arms = _Arms(problem, variances=False)
+        self._arms, self._side = _Arms(problem, variances=False), problem.side
         self.tolerance = 1e-10 * self._arms.scale
 
     def score(self, regressors: np.ndarray) -> np.ndarray:
         weights, sums = self._arms.totals(regressors).swapaxes(0, 1)
         control, treated = _ratio(sums, weights)
-        return np.abs(treated - control) * (weights > 1e-9).all(axis=0) * self._arms.scale
+        return _sided(treated - control, self._side) * (weights > 1e-9).all(axis=0) * self._arms.scale
 
 
 class Neyman(Scorer):
-    """The difference in means over its standard error: Welch's t when all units have the same chance."""
+    """|m1 - m0| / sqrt(v1 + v0), with v a mean's estimated variance: Welch's t when all chances are equal."""
 
     def __init__(self, problem: Problem) -> None:
-        self._arms = _Arms(problem, variances=True)
+        self._arms, self._side = _Arms(problem, variances=True), problem.side
 
     def score(self, regressors: np.ndarray) -> np.ndarray:
         weights, sums, _, weights2, sums2, squares2 = self._arms.totals(regressors).swapaxes(0, 1)
         means = _ratio(sums, weights)
         variances = _ratio(squares2 - 2 * means * sums2 + means**2 * weights2, weights**2 - weights2)
-        t = np.abs(means[1] - means[0]) / np.sqrt(np.maximum(variances.sum(axis=0), 1e-12))
+        t = _sided(means[1] - means[0], self._side) / np.sqrt(np.maximum(variances.sum(axis=0), 1e-12))
         return t * (weights > 1e-9).all(axis=0)
 
 
@@ -90,7 +99,7 @@ class Lin(_OneDrawAtATime):
 
     def __init__(self, problem: Problem) -> None:
         outcome = centre(problem.outcome, problem.blocks)
-        self._outcome = outcome / (outcome.std() or 1.0)
+        self._outcome, self._side = outcome / (outcome.std() or 1.0), problem.side
         columns = [centre(column.astype(float), problem.blocks) for column in problem.covariates.matrix().T]
         self._features = np.column_stack([np.ones(len(outcome)), *columns])
 
@@ -102,7 +111,7 @@ class Lin(_OneDrawAtATime):
             coefficients = inverse @ (outcome @ features)
             levels.append(coefficients[0])
             variance += np.sum((features @ inverse[0] * (outcome - features @ coefficients)) ** 2)
-        return float(abs(levels[1] - levels[0]) / np.sqrt(variance))
+        return float(_sided(levels[1] - levels[0], self._side) / np.sqrt(variance))
 
 
 class ShiftedKS(_OneDrawAtATime):
@@ -124,7 +133,7 @@ class Residual(Scorer):
     """The paper's residualized method: CV(e ~ 1) - CV(e ~ 1 + Z) on the baseline's residuals e."""
 
     def __init__(self, problem: Problem) -> None:
-        residuals = centre(problem.outcome - fit_baseline(problem), problem.blocks)
+        residuals = _residuals(problem)
         folds = make_folds(len(residuals), 5, problem.seed, problem.clusters)
         members = (folds == np.unique(folds)[:, None]).astype(float)
         self._rows, self._size = np.vstack([members, members * residuals]), len(residuals)
@@ -139,6 +148,11 @@ class Residual(Scorer):
         return score
 
 
+def _residualized(problem: Problem) -> Scorer:
+    """A gain has no sign, so the directional test (the paper's Remark 2) compares the arms' mean residuals."""
+    return MeanDifference(replace(problem, outcome=_residuals(problem))) if problem.side else Residual(problem)
+
+
 def _explained(totals: np.ndarray) -> np.ndarray:
     """The squared error saved by predicting each fold with the mean of the other folds."""
     counts, sums = np.split(totals, 2)
@@ -151,6 +165,7 @@ class Classical(Statistic):
     name: str
     tests: frozenset[str]
     scorer: Callable[[Problem], Scorer]
+    signed: bool = False
 
     def prepare(self, problem: Problem) -> Scorer:
         return self.scorer(problem)
@@ -187,10 +202,10 @@ _OF_LEVELS, _OF_SPREAD = frozenset({"global", "balance"}), frozenset({"global", 
 CLASSICAL: dict[str, Statistic] = {
     statistic.name: statistic
     for statistic in (
-        Classical("mean_difference", _OF_LEVELS, MeanDifference),
-        Classical("neyman", _OF_LEVELS, Neyman),
-        Classical("lin", _OF_LEVELS, Lin),
-        Classical("residual", _OF_LEVELS, Residual),
+        Classical("mean_difference", _OF_LEVELS, MeanDifference, signed=True),
+        Classical("neyman", _OF_LEVELS, Neyman, signed=True),
+        Classical("lin", _OF_LEVELS, Lin, signed=True),
+        Classical("residual", _OF_LEVELS, _residualized, signed=True),
         Classical("variance_ratio", _OF_SPREAD, VarianceRatio),
         Classical("shifted_ks", _OF_SPREAD, ShiftedKS),
         EdgeContrast(),

@@ -1,61 +1,72 @@
 """Covariates as numbers and as bins, computed once from the covariates alone."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from numba import njit
 
-BINS = 32
-MISSING = BINS - 1  # the bin of missing numbers, and of a category's rarest levels
-_QUANTILES = 30
-_EDGE_SAMPLE = 50_000
-_WIGGLES = 7
+from mlfrt.statistics.encoding import BINS, MISSING, Encoder, Levels, learn_encoder
+
+_WIGGLES = 7  # half waves in a number's last shape; finer ones would mostly fit noise
+
+Shared = TypeVar("Shared")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Covariates:
     """One row a covariate, one column a unit."""
 
-    names: tuple[str, ...]
-    categorical: tuple[bool, ...]
+    encoders: dict[str, Encoder]
     values: np.ndarray  # float32: standardized with NaN for missing, or a level's number
     bins: np.ndarray  # uint8
+    listed: tuple[str, ...] = ()  # the names in the user's order
+    _shared: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
-    def encode(cls, frame: pd.DataFrame) -> "Covariates":
-        """The frame's columns are numeric, datetime or category."""
-        values = np.empty((frame.shape[1], len(frame)), np.float32)
+    def encode(cls, frame: pd.DataFrame, encoders: Mapping[str, Encoder] | None = None) -> "Covariates":
+        """Without `encoders`, they are learnt from the frame. They go by name, so that order changes nothing."""
+        columns = {str(name): column for name, column in frame.items()}
+        if encoders is None:
+            encoders = {name: learn_encoder(columns[name]) for name in sorted(columns)}
+        values = np.empty((len(encoders), len(frame)), np.float32)
         bins = np.empty(values.shape, np.uint8)
-        categorical = tuple(isinstance(dtype, pd.CategoricalDtype) for dtype in frame.dtypes)
-        for index, (_, column) in enumerate(frame.items()):
-            values[index], bins[index] = _levels(column) if categorical[index] else _numbers(column)
-        return cls(tuple(map(str, frame.columns)), categorical, values, bins)
+        for index, (name, encoder) in enumerate(encoders.items()):
+            values[index], bins[index] = encoder.encode(columns[name])
+        return cls(dict(encoders), values, bins, tuple(name for name in columns if name in encoders))
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.encoders)
+
+    @cached_property
+    def categorical(self) -> tuple[bool, ...]:
+        return tuple(isinstance(encoder, Levels) for encoder in self.encoders.values())
 
     @property
     def width(self) -> int:
-        return len(self.names)
+        return len(self.encoders)
 
     def take(self, units: np.ndarray) -> "Covariates":
-        return Covariates(self.names, self.categorical, self.values.take(units, 1), self.bins.take(units, 1))
+        return Covariates(self.encoders, self.values.take(units, 1), self.bins.take(units, 1))
 
     def without(self, index: int) -> "Covariates":
-        rest = [other for other in range(self.width) if other != index]
-        names, categorical = (
-            zip(*[(self.names[j], self.categorical[j]) for j in rest], strict=True) if rest else ((), ())
-        )
-        return Covariates(names, categorical, self.values[rest], self.bins[rest])
+        rest = np.arange(self.width) != index
+        encoders = {name: encoder for name, encoder in self.encoders.items() if name != self.names[index]}
+        return Covariates(encoders, self.values[rest], self.bins[rest])
 
-    def joined(self, **columns: np.ndarray) -> "Covariates":
-        """These covariates and some more numeric ones."""
-        more = Covariates.encode(pd.DataFrame(columns))
-        return Covariates(
-            self.names + more.names,
-            self.categorical + more.categorical,
-            np.vstack([self.values, more.values]),
-            np.vstack([self.bins, more.bins]),
-        )
+    def joined(self, more: "Covariates") -> "Covariates":
+        # No column's name holds a control character, so these cannot replace one of the user's.
+        encoders = self.encoders | {f"\0{name}": encoder for name, encoder in more.encoders.items()}
+        return Covariates(encoders, np.vstack([self.values, more.values]), np.vstack([self.bins, more.bins]))
+
+    def shared(self, key: Hashable, compute: Callable[[], Shared]) -> Shared:
+        """Work that every outcome and test of these units needs is done once."""
+        if key not in self._shared:
+            self._shared[key] = compute()
+        return self._shared[key]
 
     def linear(self, index: int, units: np.ndarray | slice = slice(None)) -> np.ndarray:
         """A numeric covariate with its missing values at the mean."""
@@ -109,37 +120,3 @@ def _orthonormal(candidates: np.ndarray, mass: np.ndarray) -> np.ndarray:
         if (variance := mass @ rest**2) > 1e-10:
             basis = np.vstack([basis, rest / np.sqrt(variance)])
     return basis[1:] * (mass > 0)
-
-
-def _levels(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    # Commonest first, and ties by first appearance, so that spelling changes nothing. Missing is a level.
-    codes, _ = pd.factorize(column.cat.codes)
-    ranks = np.argsort(np.argsort(-np.bincount(codes), kind="stable"))[codes]
-    return ranks, np.minimum(ranks, MISSING)
-
-
-def _numbers(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    if pd.api.types.is_datetime64_any_dtype(column):
-        column = (column - column.min()).dt.total_seconds()
-    values = column.to_numpy(float, na_value=np.nan)
-    gaps = np.isnan(values)
-    known = values[~gaps] if gaps.any() else values
-    if len(known) == 0:
-        return values, np.full(len(values), MISSING)
-    stride = len(known) // _EDGE_SAMPLE + 1
-    ordered = np.sort(np.concatenate([known[::stride], [known.min(), known.max()] if stride > 1 else []]))
-    edges = np.unique(ordered)
-    if len(edges) > _QUANTILES:
-        edges = np.unique(ordered[np.arange(1, _QUANTILES + 1) * len(ordered) // _QUANTILES - 1])
-    return (values - known.mean()) / (known.std() or 1.0), _bin(values.copy(), edges[:-1])
-
-
-@njit(nogil=True, cache=True)
-def _bin(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    bins = np.empty(len(values), np.uint8)
-    for unit in range(len(values)):
-        above = 0
-        for edge in edges:
-            above += values[unit] > edge
-        bins[unit] = MISSING if np.isnan(values[unit]) else above
-    return bins

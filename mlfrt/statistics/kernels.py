@@ -6,6 +6,7 @@ from numba import njit
 from mlfrt.designs.base import BATCH
 
 _TILE = 96  # units whose products stay in the fastest cache while every partition reads them
+_LONG_TILE = 4_096  # units whose cells stay in that cache while every row of weights reads them
 
 
 @njit(nogil=True, cache=True)
@@ -60,14 +61,24 @@ def cell_totals(
 
 
 @njit(nogil=True, cache=True)
-def cell_sums(codes: np.ndarray, partitions: np.ndarray, n_cells: int, weights: np.ndarray) -> np.ndarray:
-    """The total of one weight for each unit in each cell."""
-    sums = np.zeros(n_cells)
+def cell_sums(
+    codes: np.ndarray, partitions: np.ndarray, n_cells: int, weights: np.ndarray, groups: np.ndarray, n_groups: int
+) -> np.ndarray:
+    """The total of each row of weights, by row, cell and group of units. The partitions are those of cell_totals."""
+    sums = np.zeros((len(weights), n_cells * n_groups))
+    places = np.empty(_LONG_TILE, np.uint32)
     for index in range(len(partitions)):
         offset, first, stride, second = partitions[index]
-        for unit in range(len(weights)):
-            sums[np.uint64(offset + stride * codes[first, unit] + codes[second, unit])] += weights[unit]
-    return sums
+        for start in range(0, len(groups), _LONG_TILE):
+            stop = min(start + _LONG_TILE, len(groups))
+            high, low, own = codes[first, start:stop], codes[second, start:stop], groups[start:stop]
+            for place in range(stop - start):
+                places[place] = (offset + stride * high[place] + low[place]) * n_groups + own[place]
+            for row in range(len(weights)):
+                target, source = sums[row], weights[row, start:stop]
+                for place in range(stop - start):
+                    target[places[place]] += source[place]
+    return sums.reshape(len(weights), n_cells, n_groups)
 
 
 def as_batch(regressor: np.ndarray) -> np.ndarray:

@@ -54,9 +54,9 @@ class Refit(Statistic):
 
         return RefitScorer(problem, grid_models(self._learner, self.grid, problem.seed), self.n_folds)
 
-    def prepare_shifted(self, problem: Problem, observed: np.ndarray) -> ShiftScorer:
+    def prepare_shifted(self, problem: Problem) -> ShiftScorer:
         if problem.covariates.width == 0:
             raise UntestableError("There are no covariates for the effect to vary with. List some.")
         if self.name == "linear":  # as in the paper: without products, M1 would be M0
-            return Refit("interaction", n_folds=self.n_folds).prepare_shifted(problem, observed)
-        return super().prepare_shifted(problem, observed)
+            return Refit("interaction", n_folds=self.n_folds).prepare_shifted(problem)
+        return super().prepare_shifted(problem)

@@ -1,12 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from mlfrt.statistics.fast.memo import BatchMemo
 from scipy.stats import binomtest
 
 import mlfrt
 from mlfrt import simulate
 from mlfrt.statistics.fast.cells import Cells
-from mlfrt.statistics.fast.memo import BatchMemo
 
 SETTINGS = {"outcome": "y", "treatment": "z", "covariates": ["x1", "x2"], "n_draws": 63, "workers": 1}
 VARYING = simulate.heterogeneous_effect(1.5, shape="nonlinear", n=300)

@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from mlfrt.metrics.difference import difference
 from scipy import stats
 
 import mlfrt
-from mlfrt.metrics.difference import difference
 from tests.experiments import units, write_experiment
 
 RNG = np.random.default_rng(0)

@@ -5,39 +5,45 @@ from itertools import combinations
 
 import numpy as np
 
-from mlfrt.statistics.covariates import BINS, MISSING, Covariates
+from mlfrt.statistics.covariates import Covariates
+from mlfrt.statistics.encoding import BINS, MISSING
 from mlfrt.statistics.kernels import cell_sums, cell_totals
 
 COARSE = 7  # six ranges and missing, or six levels and the rest
-MOST_PAIRED = 14  # pairs grow with the square of the covariates
 
 
 class Cells:
+    """It holds no units: `codes` places any units in the cells."""
+
     def __init__(self, covariates: Covariates, paired: Sequence[int]) -> None:
         width = covariates.width
-        coarse = {index: _coarsen(covariates, index) for index in paired}
-        self._codes = np.vstack(
-            [
-                covariates.bins,
-                *[coarse[index][covariates.bins[index]] for index in paired],
-                np.zeros(covariates.bins.shape[1], np.uint8),
-            ]
-        )
+        self._coarse = {index: _coarsen(covariates, index) for index in paired}
         self.pairs = list(combinations(paired, 2))
-        row = {index: width + place for place, index in enumerate(paired)}
         self.singles = [slice(BINS * index, BINS * (index + 1)) for index in range(width)]
         starts = BINS * width + COARSE**2 * np.arange(len(self.pairs) + 1)
         self.doubles = [slice(start, start + COARSE**2) for start in starts[:-1]]
         self.count = int(starts[-1])
-        partitions = [(BINS * index, index, 1, len(self._codes) - 1) for index in range(width)]
+        row, zeros = {index: width + place for place, index in enumerate(paired)}, width + len(paired)
+        partitions = [(BINS * index, index, 1, zeros) for index in range(width)]
         partitions += [(int(at), row[a], COARSE, row[b]) for at, (a, b) in zip(starts, self.pairs, strict=False)]
         self._partitions = np.array(partitions, np.int64).reshape(-1, 4)
 
-    def totals(self, weights: np.ndarray, centres: np.ndarray, regressors: np.ndarray) -> np.ndarray:
-        return cell_totals(self._codes, self._partitions, self.count, weights, centres, regressors)
+    def codes(self, bins: np.ndarray) -> np.ndarray:
+        """Each covariate's bins, then the paired ones' coarse bins, then zeros."""
+        coarse = [table.take(bins[index]) for index, table in self._coarse.items()]
+        return np.vstack([bins, *coarse, np.zeros(bins.shape[1], np.uint8)])
 
-    def sums(self, weights: np.ndarray) -> np.ndarray:
-        return cell_sums(self._codes, self._partitions, self.count, np.array(weights, float))
+    def totals(self, codes: np.ndarray, weights: np.ndarray, centres: np.ndarray, regressors: np.ndarray) -> np.ndarray:
+        """Of weight * (regressor - centre), by cell and draw."""
+        return cell_totals(codes, self._partitions, self.count, weights, centres, regressors)
+
+    def sums(self, codes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Of each row of weights, by row and cell."""
+        return self.sums_by_group(codes, weights, np.zeros(codes.shape[1], np.int32), 1)[:, :, 0]
+
+    def sums_by_group(self, codes: np.ndarray, weights: np.ndarray, groups: np.ndarray, n_groups: int) -> np.ndarray:
+        rows = np.require(weights, float, "CW").reshape(len(weights), codes.shape[1])
+        return cell_sums(codes, self._partitions, self.count, rows, groups.astype(np.int32), n_groups)
 
 
 def _coarsen(covariates: Covariates, index: int) -> np.ndarray:

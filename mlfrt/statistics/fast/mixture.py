@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-_LEAST_INFLATION = 0.05
+_LEAST_INFLATION = 0.05  # a contrast that the design all but fixes must not have its rounding blown up
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,3 @@ def _assemble(entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]], shape: t
         return sparse.csr_array(shape, dtype=np.float32)
     values, rows, columns = (np.concatenate(part) for part in zip(*entries, strict=True))
     return sparse.csr_array((values.astype(np.float32), (rows, columns)), shape=shape)
-
-
-def standardize(totals: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    return totals / np.sqrt(np.maximum(variances, np.float32(1e-6)))

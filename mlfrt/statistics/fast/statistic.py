@@ -1,13 +1,12 @@
 """The default statistic."""
 
-import numpy as np
-
 from mlfrt.errors import UntestableError
 from mlfrt.statistics.base import Problem, Scorer, ShiftScorer, Statistic
-from mlfrt.statistics.fast.effect import ConstantScorer, EffectScorer
-from mlfrt.statistics.fast.imbalance import ImbalanceScorer
-from mlfrt.statistics.fast.variation import VariationScorer
-from mlfrt.statistics.folds import centre
+from mlfrt.statistics.fast.constant import ConstantForm
+from mlfrt.statistics.fast.effect import EffectForm
+from mlfrt.statistics.fast.imbalance import ImbalanceForm
+from mlfrt.statistics.fast.totals import Form
+from mlfrt.statistics.fast.variation import VariationForm
 
 
 class Fast(Statistic):
@@ -15,17 +14,24 @@ class Fast(Statistic):
     tests = frozenset({"global", "balance", "heterogeneity", "spillover"})
 
     def prepare(self, problem: Problem) -> Scorer:
-        if problem.covariates.width == 0:
-            return ConstantScorer(problem, centre(problem.outcome, problem.blocks)[None])
-        return EffectScorer(problem)
+        problem = problem.with_baseline()
+        return effect_form(problem).on_units(problem)
 
-    def prepare_shifted(self, problem: Problem, observed: np.ndarray) -> ShiftScorer:
-        if problem.covariates.width == 0:
-            raise UntestableError(
-                "There are no covariates for the effect to vary with. List some, or use the statistic "
-                "'variance_ratio' or 'shifted_ks'."
-            )
-        return VariationScorer(problem, observed)
+    def prepare_shifted(self, problem: Problem) -> ShiftScorer:
+        return variation_form(problem).on_units(problem)
 
     def prepare_balance(self, problem: Problem) -> Scorer:
-        return ImbalanceScorer(problem)
+        return ImbalanceForm(problem).on_units(problem)
+
+
+def effect_form(problem: Problem) -> Form[Scorer]:
+    return EffectForm(problem) if problem.covariates.width else ConstantForm(problem)
+
+
+def variation_form(problem: Problem) -> Form[ShiftScorer]:
+    if problem.covariates.width == 0:
+        raise UntestableError(
+            "There are no covariates for the effect to vary with. List some, or use the statistic "
+            "'variance_ratio' or 'shifted_ks'."
+        )
+    return VariationForm(problem)
