@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mlfrt.decisions.scoring import Estimated
+from mlfrt.metrics.estimate import Estimate
 
 
 @dataclass(frozen=True)
@@ -13,7 +13,7 @@ class Ranking:
     unbeaten: Sequence[str]  # the others that it is not shown to beat
 
 
-def rank(estimates: dict[str, Estimated], *, lower_is_better: bool, n_arms: int, alpha: float) -> Ranking:
+def rank(estimates: dict[str, Estimate], *, lower_is_better: bool, n_arms: int, alpha: float) -> Ranking:
     """
     From one goal's `estimates` in the arms that ship. Which two are compared depends on the data, so each
     comparison is two-sided and corrected for all pairs of the `n_arms`.
@@ -22,7 +22,7 @@ def rank(estimates: dict[str, Estimated], *, lower_is_better: bool, n_arms: int,
     arms (Newcombe's square-and-add rule). The shared control cancels from the gap, so this errs on the safe side.
     """
     sign, level = -1 if lower_is_better else 1, alpha / math.comb(n_arms, 2)
-    gains = {arm: sign * (found.treated_mean - found.control_mean) for arm, found in estimates.items()}
+    gains = {arm: sign * found.effect for arm, found in estimates.items()}
     ends = {arm: sorted(sign * end for end in found.interval(level)) for arm, found in estimates.items()}
     best = max(gains, key=gains.__getitem__)
     unbeaten = []

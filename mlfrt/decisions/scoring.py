@@ -1,42 +1,23 @@
 """From an estimate to a row of the scorecard. Each finding is read off the interval that the row shows."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol
 
 from mlfrt.decisions.levels import Tails
 from mlfrt.experiment.outcomes import Outcome
+from mlfrt.metrics.estimate import Estimate
+from mlfrt.metrics.measurement import Slice
 from mlfrt.records.decisions import Change, Direction, Score, Segment
 
 
-class Estimated(Protocol):
-    """An arm against the control. Its intervals are two-sided, and agree on whether they hold zero."""
+def score(outcome: Outcome, arm: str, estimate: Estimate, tails: Tails, *, is_rate: bool = False) -> Score:
+    """
+    The row for this `outcome` in this `arm`, from its `estimate`, with the error rates in `tails`.
 
-    @property
-    def control_mean(self) -> float: ...
-    @property
-    def treated_mean(self) -> float: ...
-    @property
-    def standard_error(self) -> float: ...
-    @property
-    def n_treated(self) -> int: ...
-    @property
-    def n_control(self) -> int: ...
-    @property
-    def is_rate(self) -> bool: ...
-
-    def interval(self, alpha: float) -> tuple[float, float]: ...
-
-    def lift_interval(self, alpha: float) -> tuple[float, float]:
-        """NaN where the control's level is not clearly above zero."""
-
-    def z(self, k: float) -> float:
-        """Of treated_mean - k control_mean."""
-
-
-def score(outcome: Outcome, arm: str, estimate: Estimated, tails: Tails) -> Score:
-    """The row for this `outcome` in this `arm`, from its `estimate`, with the error rates in `tails`."""
-    row = Score(**vars(_change(outcome, arm, estimate, tails)), role=outcome.role or "secondary")
+    The changes of an outcome that `is_rate` are shown in percentage points.
+    """
+    row = Score(**vars(_change(outcome, arm, estimate, tails, is_rate)), role=outcome.role or "secondary")
     threshold = outcome.threshold
     if threshold is None:
         return row
@@ -58,38 +39,46 @@ def score(outcome: Outcome, arm: str, estimate: Estimated, tails: Tails) -> Scor
     return replace(row, clears_margin=bool(worst > needed))
 
 
-def segment(
-    outcome: Outcome, arm: str, estimate: Estimated, tails: Tails, *, column: str, value: str, share: float
-) -> Segment:
-    """As `score`, for the `share` of the units whose `column` has this `value`."""
-    return Segment(**vars(_change(outcome, arm, estimate, tails)), segment=column, value=value, share=share)
+def segment(outcome: Outcome, arm: str, part: Slice, tails: Tails, *, column: str, of: Score) -> Segment:
+    """As `score`, for one `part` of the units by their `column`. `of` is the row of the whole."""
+    change = _change(outcome, arm, part.estimate, tails, of.is_rate)
+    share = (change.n_treated + change.n_control) / max(of.n_treated + of.n_control, 1)
+    return Segment(**vars(change), segment=column, value=part.label, share=share)
 
 
-def _change(outcome: Outcome, arm: str, estimate: Estimated, tails: Tails) -> Change:
+def _change(outcome: Outcome, arm: str, estimate: Estimate, tails: Tails, is_rate: bool) -> Change:
     """An end that misses with chance t is that end of the two-sided interval at level 2 t."""
     lower_tail, upper_tail = _by_side(outcome, tails.margin or tails.gain, tails.harm)
-    lower, upper = estimate.interval(2 * lower_tail)[0], estimate.interval(2 * upper_tail)[1]
-    lifts = estimate.lift_interval(2 * lower_tail)[0], estimate.lift_interval(2 * upper_tail)[1]
+    lower, upper = _ends(estimate.interval, lower_tail, upper_tail)
+    lifts = _ends(estimate.lift_interval, lower_tail, upper_tail)
     has_lift = all(map(math.isfinite, lifts))
     return Change(
         outcome=outcome.name,
         arm=arm,
-        control_mean=estimate.control_mean,
-        treated_mean=estimate.treated_mean,
-        estimate=estimate.treated_mean - estimate.control_mean,
+        control_mean=float(estimate.levels[0]),
+        treated_mean=float(estimate.levels[1]),
+        estimate=estimate.effect,
         ci_lower=lower,
         ci_upper=upper,
-        relative_lift=estimate.treated_mean / estimate.control_mean - 1 if has_lift else math.nan,
+        relative_lift=estimate.lift if has_lift else math.nan,
         lift_lower=lifts[0] if has_lift else math.nan,
         lift_upper=lifts[1] if has_lift else math.nan,
         lower_tail=lower_tail,
         upper_tail=upper_tail,
-        direction=_direction(outcome, estimate, tails, excludes_zero=lower > 0 or upper < 0),
+        direction=_direction(outcome, estimate, tails) if lower > 0 or upper < 0 else "unclear",
         lower_is_better=bool(outcome.lower_is_better) if outcome.direction_declared else None,
-        is_rate=estimate.is_rate,
+        is_rate=is_rate,
         n_treated=estimate.n_treated,
         n_control=estimate.n_control,
     )
+
+
+def _ends(
+    interval: Callable[[float], tuple[float, float]], lower_tail: float, upper_tail: float
+) -> tuple[float, float]:
+    if lower_tail == upper_tail:
+        return interval(2 * lower_tail)
+    return interval(2 * lower_tail)[0], interval(2 * upper_tail)[1]
 
 
 def _by_side(outcome: Outcome, worst: float, best: float) -> tuple[float, float]:
@@ -97,11 +86,9 @@ def _by_side(outcome: Outcome, worst: float, best: float) -> tuple[float, float]
     return (best, worst) if outcome.lower_is_better else (worst, best)
 
 
-def _direction(outcome: Outcome, estimate: Estimated, tails: Tails, *, excludes_zero: bool) -> Direction:
-    """A guardrail's worst case is drawn at its margin's level, which is too lax to show a gain."""
-    rise_tail, fall_tail = _by_side(outcome, tails.gain, tails.harm)
-    if not excludes_zero:
-        return "unclear"
-    if estimate.interval(2 * rise_tail)[0] > 0:
+def _direction(outcome: Outcome, estimate: Estimate, tails: Tails) -> Direction:
+    """Of an interval that excludes zero. A guardrail's worst case is at its margin's level: too lax to show a gain."""
+    lower, upper = _ends(estimate.interval, *_by_side(outcome, tails.gain, tails.harm))
+    if lower > 0:
         return "higher"
-    return "lower" if estimate.interval(2 * fall_tail)[1] < 0 else "unconfirmed"
+    return "lower" if upper < 0 else "unconfirmed"

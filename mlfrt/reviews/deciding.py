@@ -1,70 +1,49 @@
 """The decide step: the scorecard, the segments, and what to do about each arm."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from math import nan
+from dataclasses import replace
+from itertools import product
 
 from mlfrt.decisions.levels import deciding_levels, two_sided
 from mlfrt.decisions.ranking import rank
 from mlfrt.decisions.rule import rule
-from mlfrt.decisions.scoring import Estimated, score, segment
+from mlfrt.decisions.scoring import score, segment
 from mlfrt.experiment.spec import Experiment
 from mlfrt.hypotheses.no_effect import NoEffect
+from mlfrt.metrics.estimate import Estimate
+from mlfrt.metrics.measurement import Measurement
 from mlfrt.records.decisions import Decision, Score, Segment
 from mlfrt.records.notes import Check
 from mlfrt.records.results import TestResult
 from mlfrt.report import phrases, reasons
 
-Estimates = Mapping[tuple[str, str], Estimated]  # by outcome and arm
-
-
-@dataclass(frozen=True)
-class Slice:
-    outcome: str
-    arm: str
-    column: str
-    value: str
-    share: float
-    estimate: Estimated
-
-
-class _Unknown:
-    """A goal or guardrail that could not be estimated still has its row, and settles nothing."""
-
-    control_mean = treated_mean = standard_error = nan
-    n_treated = n_control = 0
-    is_rate = False
-
-    def interval(self, alpha: float) -> tuple[float, float]:
-        return nan, nan
-
-    lift_interval = interval
-
-    def z(self, k: float) -> float:
-        return nan
+Measured = Mapping[tuple[str, str], Measurement]  # by outcome and arm
 
 
 def decide(
     experiment: Experiment,
     arms: Sequence[str],
-    estimates: Estimates,
-    slices: Sequence[Slice],
+    measurements: Sequence[Measurement],
     checks: Sequence[Check],
     results: Sequence[TestResult],
 ) -> list[Decision | Score | Segment]:
     """The rows of a closed experiment's three tables. `results` have their corrected p-values."""
-    scores = _confirmed(_scores(experiment, arms, estimates), results, experiment.alpha)
-    return [*decisions(experiment, scores, estimates, checks), *scores, *_segments(experiment, slices)]
+    measured = {(found.fitted.name, found.arm): found for found in measurements}
+    scores = _confirmed(_scores(experiment, arms, measured), results, experiment.alpha)
+    estimates = {subject: found.adjusted for subject, found in measured.items()}
+    return [*decisions(experiment, scores, estimates, checks), *scores, *_segments(experiment, scores, measured)]
 
 
-def _scores(experiment: Experiment, arms: Sequence[str], estimates: Estimates) -> list[Score]:
+def _scores(experiment: Experiment, arms: Sequence[str], measured: Measured) -> list[Score]:
+    """A goal or guardrail that could not be estimated still has its row, and settles nothing."""
     levels = deciding_levels(experiment.outcomes, len(arms), experiment.alpha)
     scores = []
-    for outcome in experiment.outcomes:
-        role = outcome.role or "secondary"
-        for arm in arms:
-            if (outcome.name, arm) in estimates or role != "secondary":
-                scores.append(score(outcome, arm, estimates.get((outcome.name, arm), _Unknown()), levels[role]))
+    for outcome, arm in product(experiment.outcomes, arms):
+        role, found = outcome.role or "secondary", measured.get((outcome.name, arm))
+        if found is not None:
+            scores.append(score(outcome, arm, found.adjusted, levels[role], is_rate=found.fitted.is_rate))
+        elif role != "secondary":
+            scores.append(score(outcome, arm, Estimate.unknown(), levels[role]))
     return scores
 
 
@@ -83,29 +62,26 @@ def _confirmed(scores: list[Score], results: Sequence[TestResult], alpha: float)
     ]
 
 
-def _segments(experiment: Experiment, slices: Sequence[Slice]) -> list[Segment]:
-    outcomes, tails = (
-        {outcome.name: outcome for outcome in experiment.outcomes},
-        two_sided(experiment.alpha, len(slices)),
-    )
+def _segments(experiment: Experiment, scores: Sequence[Score], measured: Measured) -> list[Segment]:
+    outcomes = {outcome.name: outcome for outcome in experiment.outcomes}
+    slices = [
+        (whole, column, part)
+        for whole in scores
+        if (whole.outcome, whole.arm) in measured
+        for column, parts in measured[whole.outcome, whole.arm].segments.items()
+        for part in parts
+    ]
+    tails = two_sided(experiment.alpha, len(slices))
     return [
-        segment(
-            outcomes[part.outcome],
-            part.arm,
-            part.estimate,
-            tails,
-            column=part.column,
-            value=part.value,
-            share=part.share,
-        )
-        for part in slices
+        segment(outcomes[whole.outcome], whole.arm, part, tails, column=column, of=whole)
+        for whole, column, part in slices
     ]
 
 
 def decisions(
     experiment: Experiment,
     scores: Sequence[Score],
-    estimates: Estimates,
+    estimates: Mapping[tuple[str, str], Estimate],
     checks: Sequence[Check],
     *,
     final: bool = True,

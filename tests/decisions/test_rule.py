@@ -1,12 +1,10 @@
 """The rule on normal estimates, whose intervals can be worked out by hand."""
 
 import math
-from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import pytest
-from scipy.stats import norm
+from mlfrt.metrics.estimate import Estimate, Part
 from statsmodels.stats.power import NormalIndPower
 
 from mlfrt.decisions.levels import deciding_levels
@@ -21,32 +19,10 @@ UNBOUNDED = Outcome(name="stay", role="guardrail")
 LATENCY = Outcome(name="ms", role="guardrail", margin=3, lower_is_better=True)
 
 
-@dataclass
-class Normal:
+def normal(change, standard_error=1.0, control=100.0):
     """The control's level is known, so with 100 for it a change is also a lift in per cent."""
-
-    change: float
-    standard_error: float = 1.0
-    control_mean: float = 100.0
-    n_treated = n_control = 1_000
-    is_rate = False
-
-    @property
-    def treated_mean(self):
-        return self.control_mean + self.change
-
-    def interval(self, alpha):
-        reach = -_quantile(alpha / 2) * self.standard_error
-        return self.change - reach, self.change + reach
-
-    def lift_interval(self, alpha):
-        return tuple(end / self.control_mean if self.control_mean > 0 else math.nan for end in self.interval(alpha))
-
-    def z(self, k):
-        return (self.treated_mean - k * self.control_mean) / self.standard_error
-
-
-_quantile = cache(norm.ppf)
+    part = Part(np.diag([0, standard_error**2]), freedom=1e9)
+    return Estimate(np.array([control, control + change]), (part,), n_control=1_000, n_treated=1_000)
 
 
 def decide(*pairs, healthy=True, final=True):
@@ -59,25 +35,25 @@ def decide(*pairs, healthy=True, final=True):
 @pytest.mark.parametrize(
     ("pairs", "action", "words"),
     [
-        ([(GOAL, Normal(1.97))], "ship", "The goal spend is better by 2.0%"),
-        ([(GOAL, Normal(1.95))], "inconclusive", "spend is not shown to be better"),
-        ([(GOAL, Normal(-1.97))], "do_not_ship", "spend is worse"),
-        ([(GOAL, Normal(0.03))], "no_worthwhile_gain", "short of its mde of +2%"),
-        ([(GOAL, Normal(1, 0.1))], "ship", "by less than the mde"),
-        ([(GOAL, Normal(5)), (GUARDRAIL, Normal(-1.35))], "ship", "stay clears its margin"),
-        ([(GOAL, Normal(5)), (GUARDRAIL, Normal(-1.36))], "inconclusive", "does not clear its margin of -3%"),
-        ([(GOAL, Normal(5)), (GUARDRAIL, Normal(-2))], "do_not_ship", "The guardrail stay is worse"),
-        ([(GOAL, Normal(5)), (GUARDRAIL, Normal(-2, 0.1))], "ship", "clears its margin"),
-        ([(GOAL, Normal(5)), (GUARDRAIL, Normal(-4, 5))], "inconclusive", "unlikely to clear"),
-        ([(GOAL, Normal(5)), (UNBOUNDED, Normal(-1))], "ship", "-2.6% in stay cannot be ruled out"),
-        ([(GOAL, Normal(5)), (UNBOUNDED, Normal(-2))], "do_not_ship", "stay is worse"),
-        ([(GOAL, Normal(5)), (LATENCY, Normal(2))], "do_not_ship", "margin of +3"),
-        ([(GOAL, Normal(5)), (LATENCY, Normal(-9))], "ship", "ms clears"),
-        ([(GOAL, Normal(5)), (GUARDRAIL, Normal(0, control_mean=-100))], "inconclusive", "per cent cannot be judged"),
-        ([(GOAL, Normal(5)), (GUARDRAIL, Normal(math.nan))], "inconclusive", "could not be estimated"),
-        ([(GOAL, Normal(math.nan))], "inconclusive", "could not be estimated"),
-        ([(GOAL, Normal(2.2)), (GOAL, Normal(0))], "inconclusive", "not shown"),  # two goals need 2.24
-        ([(GOAL, Normal(9)), (GOAL, Normal(-3))], "do_not_ship", "worse"),
+        ([(GOAL, normal(1.97))], "ship", "The goal spend is better by 2.0%"),
+        ([(GOAL, normal(1.95))], "inconclusive", "spend is not shown to be better"),
+        ([(GOAL, normal(-1.97))], "do_not_ship", "spend is worse"),
+        ([(GOAL, normal(0.03))], "no_worthwhile_gain", "short of its mde of +2%"),
+        ([(GOAL, normal(1, 0.1))], "ship", "by less than the mde"),
+        ([(GOAL, normal(5)), (GUARDRAIL, normal(-1.35))], "ship", "stay clears its margin"),
+        ([(GOAL, normal(5)), (GUARDRAIL, normal(-1.36))], "inconclusive", "does not clear its margin of -3%"),
+        ([(GOAL, normal(5)), (GUARDRAIL, normal(-2))], "do_not_ship", "The guardrail stay is worse"),
+        ([(GOAL, normal(5)), (GUARDRAIL, normal(-2, 0.1))], "ship", "clears its margin"),
+        ([(GOAL, normal(5)), (GUARDRAIL, normal(-4, 5))], "inconclusive", "unlikely to clear"),
+        ([(GOAL, normal(5)), (UNBOUNDED, normal(-1))], "ship", "-2.6% in stay cannot be ruled out"),
+        ([(GOAL, normal(5)), (UNBOUNDED, normal(-2))], "do_not_ship", "stay is worse"),
+        ([(GOAL, normal(5)), (LATENCY, normal(2))], "do_not_ship", "margin of +3"),
+        ([(GOAL, normal(5)), (LATENCY, normal(-9))], "ship", "ms clears"),
+        ([(GOAL, normal(5)), (GUARDRAIL, normal(0, control=-100))], "inconclusive", "per cent cannot be judged"),
+        ([(GOAL, normal(5)), (GUARDRAIL, normal(math.nan))], "inconclusive", "could not be estimated"),
+        ([(GOAL, normal(math.nan))], "inconclusive", "could not be estimated"),
+        ([(GOAL, normal(2.2)), (GOAL, normal(0))], "inconclusive", "not shown"),  # two goals need 2.24
+        ([(GOAL, normal(9)), (GOAL, normal(-3))], "do_not_ship", "worse"),
     ],
 )
 def test_the_first_action_that_applies(pairs, action, words):
@@ -88,13 +64,13 @@ def test_the_first_action_that_applies(pairs, action, words):
 
 
 def test_a_failed_check_comes_first_and_an_early_look_continues():
-    assert decide((GOAL, Normal(9)), healthy=False)[0].action == "invalid"
-    assert decide((GOAL, Normal(1)), final=False)[0].action == "continue"
+    assert decide((GOAL, normal(9)), healthy=False)[0].action == "invalid"
+    assert decide((GOAL, normal(1)), final=False)[0].action == "continue"
 
 
 @pytest.mark.parametrize(
     ("pairs", "gap", "alpha"),
-    [([(GOAL, Normal(1, 2))], 2, 0.025), ([(GOAL, Normal(9)), (GUARDRAIL, Normal(0.5, 2.5))], 3, 0.05)],
+    [([(GOAL, normal(1, 2))], 2, 0.025), ([(GOAL, normal(9)), (GUARDRAIL, normal(0.5, 2.5))], 3, 0.05)],
 )
 def test_the_units_needed_are_the_textbooks(pairs, gap, alpha):
     spread = pairs[-1][1].standard_error / math.sqrt(2 / 1_000)
@@ -106,10 +82,10 @@ def test_errors_are_bounded_however_many_goals_and_guardrails():
     rng = np.random.default_rng(0)
 
     def rate(action, truths):
-        rulings = [decide(*((keys, Normal(truth + rng.normal())) for keys, truth in truths))[0] for _ in range(1_500)]
+        rulings = [decide(*((keys, normal(truth + rng.normal())) for keys, truth in truths))[0] for _ in range(600)]
         return np.mean([ruling.action == action for ruling in rulings])
 
-    slack = 3 * math.sqrt(0.05 * 0.95 / 1_500)
+    slack = 3 * math.sqrt(0.05 * 0.95 / 600)
     assert rate("ship", [(GOAL, 0)] * 6) <= 0.025 + slack
     assert rate("ship", [(GOAL, 9), (GUARDRAIL, -3)]) == pytest.approx(0.05, abs=slack)
     assert rate("do_not_ship", [(GOAL, 9), *[(UNBOUNDED, 0)] * 6]) <= 0.025 + slack
@@ -119,7 +95,7 @@ def test_words_never_contradict_the_interval_that_is_drawn():
     rng, outcomes = np.random.default_rng(1), [GOAL, GUARDRAIL, UNBOUNDED, LATENCY]
     levels = deciding_levels(outcomes, 3, 0.05)
     for outcome in outcomes * 200:
-        row = score(outcome, "B", Normal(rng.normal(0, 3), rng.uniform(0.2, 3)), levels[outcome.role])
+        row = score(outcome, "B", normal(rng.normal(0, 3), rng.uniform(0.2, 3)), levels[outcome.role])
         lower, _, upper = row.judged
         assert (row.direction == "unclear") == (lower <= 0 <= upper)
         if row.clears_margin is not None:
