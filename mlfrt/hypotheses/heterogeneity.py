@@ -55,7 +55,8 @@ class ConstantEffect(Hypothesis[Comparison]):
         lifts = np.clip(subject.estimate.lift_interval(gamma := _gamma(setting)), *_LIFTS)
         if np.isnan(lifts).any():
             return None
-        search = Search(_grid(*lifts / (1 + lifts), Fast()), gamma)
+        low, high = lifts / (1 + lifts)
+        search = Search(_grid(low, high, Fast()), gamma)
         return _prepare("one relative lift", held, subject, Fast(), draws, search, subject.target.levels)
 
 

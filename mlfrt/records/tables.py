@@ -38,7 +38,8 @@ def schema_of(kind: type) -> pa.Schema:
 
 def build_table(kind: type[Row], rows: Sequence[Row] | pd.DataFrame, **keys: str) -> pd.DataFrame:
     """The rows under their schema, with these `keys` in every row. Columns that a frame lacks are null."""
-    schema = schema_of(kind)
+    own: type = kind
+    schema = schema_of(own)
     if len(rows) == 0:
         return empty_table(kind)
 

@@ -22,6 +22,7 @@ from mlfrt.records.review import TABLES, Review
 from mlfrt.records.run import Run
 from mlfrt.records.tables import FORMAT_VERSION, build_table
 from mlfrt.report.verdict import headline
+from mlfrt.reviews.deciding import decide
 from mlfrt.reviews.health import Health
 from mlfrt.reviews.outcomes import Findings
 from mlfrt.reviews.plan import Plan
@@ -58,7 +59,12 @@ def aggregate(plan: Plan, checks: list[Check], health: Health, drawn: list[Note]
     }
     keys = {"experiment_id": plan.experiment.id, "review_id": plan.key}
     review = Review(**{name: build_table(TABLES[name], table, **keys) for name, table in rows.items()})
-    review = review.with_rows(plan.rows)
+    decided = []
+    if plan.closed:
+        decided = decide(
+            plan.experiment, plan.units.arms, findings.measurements, checks + health.checks, findings.results
+        )
+    review = review.with_rows([*plan.rows, *decided])
     return replace(review, runs=review.runs.assign(headline=headline(review)))
 
 

@@ -77,7 +77,7 @@ class AdditiveBasis:
 
     @classmethod
     def of(cls, covariates: Covariates, seed: int) -> "AdditiveBasis":
-        return covariates.shared(cls, lambda: cls(covariates, training_units(covariates.bins.shape[1], seed)))
+        return covariates.shared("basis", lambda: cls(covariates, training_units(covariates.bins.shape[1], seed)))
 
     def penalty(self, penalty: Penalty) -> np.ndarray:
         return np.diag([float(getattr(penalty, kind)) for kind in self.kinds])

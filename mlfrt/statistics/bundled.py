@@ -22,6 +22,7 @@ from mlfrt.statistics.dealing import Dealing, Piece
 from mlfrt.statistics.fast.totals import BundleTotals, Form, total_by_bundle
 
 Made = TypeVar("Made")
+Awaited = TypeVar("Awaited", covariant=True)
 Next = TypeVar("Next")
 
 Sums = list[np.ndarray]
@@ -30,12 +31,12 @@ Pose = Callable[[Comparison], tuple[Problem, Rows]]
 
 
 @dataclass(frozen=True)
-class Awaiting(Generic[Made]):
+class Awaiting(Generic[Awaited]):
     """Work that needs a pass over a streamed table. One pass serves many."""
 
     comparison: "Bundled"
     tally: Tally
-    finish: Callable[[Sums], Made]
+    finish: Callable[[Sums], Awaited]
     n_bytes: int  # of its sums
 
 

@@ -62,7 +62,9 @@ class Scale:
     def encode(self, column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
         edges = np.full(BINS, np.inf)
         edges[: len(self.edges)] = self.edges
-        return _standardize_and_bin(np.require(_as_floats(column), requirements="CW"), self.mean, self.deviation, edges)
+        return _standardize_and_bin(
+            np.require(_as_floats(column), requirements=["C", "W"]), self.mean, self.deviation, edges
+        )
 
 
 Encoder = Levels | Scale

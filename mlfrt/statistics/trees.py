@@ -69,7 +69,7 @@ def fit_trees(covariates: Covariates, outcome: np.ndarray, folds: np.ndarray, to
         return None
     if size >= 500:
         errors, held_out = outcome - to_beat, folds % 2 == 0
-        trial = boost(errors, ~held_out, _TRIAL_ROUNDS).predict(features[held_out], num_threads=1)
+        trial = np.asarray(boost(errors, ~held_out, _TRIAL_ROUNDS).predict(features[held_out], num_threads=1))
         if trial @ errors[held_out] <= np.sqrt(_LEAST_GAIN * (trial @ trial) * np.sum(errors[held_out] ** 2)):
             return None
     return Trees([boost(outcome, folds % n_boosters != number, _ROUNDS) for number in range(n_boosters)])

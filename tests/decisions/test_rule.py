@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 import pytest
-from mlfrt.metrics.estimate import Estimate, Part
 from statsmodels.stats.power import NormalIndPower
 
 from mlfrt.decisions.levels import deciding_levels
 from mlfrt.decisions.rule import rule
 from mlfrt.decisions.scoring import score
 from mlfrt.experiment.outcomes import Outcome
+from mlfrt.metrics.estimate import Estimate, Part
 from mlfrt.report.reasons import reason
 
 GOAL = Outcome(name="spend", role="goal", mde="2%")

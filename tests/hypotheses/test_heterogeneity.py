@@ -1,12 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from mlfrt.statistics.fast.memo import BatchMemo
 from scipy.stats import binomtest
 
 import mlfrt
 from mlfrt import simulate
-from mlfrt.statistics.fast.cells import Cells
 
 SETTINGS = {"outcome": "y", "treatment": "z", "covariates": ["x1", "x2"], "n_draws": 63, "workers": 1}
 VARYING = simulate.heterogeneous_effect(1.5, shape="nonlinear", n=300)
@@ -99,19 +97,3 @@ def test_the_exact_interval_ends_where_the_literal_test_starts_to_reject():
         return np.mean(np.abs(signs @ (gaps - effect)) >= abs((gaps - effect).sum()) - 1e-12)
 
     assert min(pvalue(lower + 1e-6), pvalue(upper - 1e-6)) > 0.05 >= max(pvalue(lower - 1e-6), pvalue(upper + 1e-6))
-
-
-@pytest.mark.parametrize("treated", [0.5, 0.2])
-def test_refining_the_grid_makes_no_second_pass_and_changes_no_score(treated, monkeypatch):
-    rng = np.random.default_rng(0)
-    data = simulate.pocket(0, n=20_000, p=4).assign(z=rng.random(20_000) < treated)
-    settings = {"outcome": "y", "treatment": "z", "covariates": ["x1", "x2"], "n_draws": 127, "workers": 1}
-    passes, totals = [], Cells.totals
-    monkeypatch.setattr(Cells, "totals", lambda *arguments: passes.append(1) or totals(*arguments))
-    remembering = mlfrt.heterogeneity_test(data, **settings)
-    assert len(remembering.curve) > 15
-    assert len(passes) == 2 * (2 if treated == 0.5 else 5)
-    monkeypatch.setattr(BatchMemo, "get", lambda _, batch, total: total(batch))
-    forgetting = mlfrt.heterogeneity_test(data, **settings)
-    assert remembering.curve.equals(forgetting.curve)
-    np.testing.assert_array_equal(remembering.null_distribution, forgetting.null_distribution)

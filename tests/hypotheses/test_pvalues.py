@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import kstest
 from statsmodels.stats.multitest import multipletests
 
-from mlfrt.hypotheses.pvalues import holm, tail, westfall_young
+from mlfrt.hypotheses.pvalues import Stopping, holm, tail, westfall_young
 
 
 def test_ties_count_as_extreme_and_the_papers_pvalue_splits_them():
@@ -20,7 +20,7 @@ def test_the_randomized_pvalue_is_uniform_despite_ties():
 
 
 def test_early_stopping_divides_by_the_draws_made():
-    found = tail(np.array([5, 1, 6, 2, 7, 9, 0]), tolerance=0, seed=0, stop_after=2)
+    found = tail(np.array([5, 1, 6, 2, 7, 9, 0]), tolerance=0, seed=0, stop=Stopping(2))
     assert (found.pvalue, found.n_draws) == (2 / 4, 4)
 
 

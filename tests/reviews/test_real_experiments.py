@@ -30,8 +30,10 @@ def test_hillstrom(review, tmp_path):
     assert plain(found) == pytest.approx([0.076590, 0.003386, 0.045233, 0.003234], abs=1e-6)
     assert results.loc["balance", "pvalue_adjusted"].min() > 0.05
     assert results.loc[("heterogeneity", "Womens E-Mail"), "pvalue_adjusted"].item() <= 0.05
-    page = Path(found.report).read_text()
-    assert "works mainly where womens = 1" in page.partition("The effect of Womens E-Mail on visit varies")[2][:100]
+    groups = found.subgroups.query("arm == 'Womens E-Mail'").set_index("rule")["estimate"]
+    assert groups[["womens = 0", "womens = 1"]].to_numpy() == pytest.approx([0.0111, 0.0731], abs=0.015)
+    assert results.loc[("heterogeneity", "Womens E-Mail"), "pvalue_relative"].item() <= 0.05
+    assert "womens = 1" in Path(found.report).read_text().partition("Womens E-Mail on visit varies")[2][:300]
 
 
 def test_lalonde(review, real_data):

@@ -36,7 +36,7 @@ def test_the_default_draws_let_a_large_family_reject(tmp_path):
     table = units(effect=5).assign(**dict.fromkeys(names, lambda t: t["spend"]))
     path = write_experiment(tmp_path, table=table, outcomes=names, covariates=[], draws=None)
     assert (mlfrt.review(path).results["pvalue_adjusted"] <= 0.05).all()
-    assert any("too few" in warning for warning in mlfrt.review(path, draws=999).warnings)
+    assert any("too few" in warning for warning in mlfrt.review(path, draws=999, correction="holm").warnings)
 
 
 def test_a_running_experiment_gets_health_checks_only(tmp_path):

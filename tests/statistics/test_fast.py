@@ -21,12 +21,12 @@ def run(data, **settings):
 def test_the_kernel_totals_match_pandas(seed):
     rng, n = np.random.default_rng(seed), 500 + seed
     frame = pd.DataFrame({"a": rng.integers(4, size=n), "b": rng.integers(3, size=n)})
-    cells = Cells(Covariates.encode(frame), [0, 1])
+    cells = Cells(covariates := Covariates.encode(frame), [0, 1])
     weights, centres = rng.normal(size=(2, n)).astype(np.float32)
     batch = rng.integers(2, size=(n, 64), dtype=np.uint8)
     products, totals = (
         pd.DataFrame(weights[:, None] * (batch - centres[:, None])),
-        cells.totals(weights, centres, batch),
+        cells.totals(cells.codes(covariates.bins), weights, centres, batch),
     )
     np.testing.assert_allclose(totals[cells.singles[0]][:4], products.groupby(frame["a"]).sum(), atol=1e-3)
     pairs = totals[cells.doubles[0]].reshape(7, 7, 64)[:4, :3].reshape(12, 64)

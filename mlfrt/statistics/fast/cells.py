@@ -42,7 +42,7 @@ class Cells:
         return self.sums_by_group(codes, weights, np.zeros(codes.shape[1], np.int32), 1)[:, :, 0]
 
     def sums_by_group(self, codes: np.ndarray, weights: np.ndarray, groups: np.ndarray, n_groups: int) -> np.ndarray:
-        rows = np.require(weights, float, "CW").reshape(len(weights), codes.shape[1])
+        rows = np.require(weights, float, ["C", "W"]).reshape(len(weights), codes.shape[1])
         return cell_sums(codes, self._partitions, self.count, rows, groups.astype(np.int32), n_groups)
 
 
