@@ -82,6 +82,7 @@ def open_database() -> Iterator[Database]:
             # It cannot tell the size of a stream, and might hold the events in memory to look the units up in them.
             "disabled_optimizers": "join_order,build_side_probe_side,join_filter_pushdown",
             "python_enable_replacements": False,
+            "preserve_insertion_order": False,
         }
         with duckdb.connect(config=settings) as connection:
             connection.execute("SET TimeZone = 'UTC'")
