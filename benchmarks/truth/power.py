@@ -1,10 +1,10 @@
 """
-Power and precision beside the rivals, on the same experiments, with the review's default draws.
+Power and precision beside the rivals, on the same experiments.
 
 Each effect's size was set from the best rival alone, to give it a power near 0.75.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -50,8 +50,7 @@ class Contest:
         design = Level("design", self.design, _CLUSTERED.get(self.design, designs.complete))
         chosen = [_KNOWN[name] for name in (self.outcome, self.effect, self.covariates)]
         plain = [Level(factor, "none", troubles.untroubled) for factor in ("values", "rows")]
-        simulated = simulate([design, *chosen, Level("size", "own", self.size), *plain], seed, lift=self.lift)
-        return replace(simulated, export=simulated.export.with_keys(draws=None))
+        return simulate([design, *chosen, Level("size", "own", self.size), *plain], seed, lift=self.lift)
 
     def rivals(self, simulated: Simulated) -> dict[str, rivals.Estimate]:
         table, assignment = simulated.export.table, simulated.trial.assignment

@@ -14,7 +14,6 @@ import mlfrt
 from benchmarks.truth.model import ARM, LABELS, OUTCOME, UNIT, Export, Level, Traits, Trial
 from mlfrt.records.review import Review
 
-DRAWS = 199  # 5% is attainable exactly, also after halving; more would cost replications
 _CONTEXT = 0.5  # the spread of appetite that a design's blocks, periods or clusters explain
 
 
@@ -66,7 +65,6 @@ def _clean(rng: np.random.Generator, chosen: dict[str, Level], lift: float | Non
         "outcomes": [{"name": OUTCOME, **response.keys}],
         "covariates": list(covariates),
         "design": assignment.keys,
-        "draws": DRAWS,
     }
     return trial, Export(pd.DataFrame({**ids, **assignment.columns, **covariates, **seen}), keys)
 

@@ -81,7 +81,7 @@ def totals_for_units(rng: Generator, export: Export, trial: Trial) -> Trouble:
     """A row for each day and arm."""
     day = pd.Series(rng.integers(1, 8, len(export.table)), name="day")
     totals = export.table.groupby([day, ARM])[list(trial.control)].sum().reset_index()
-    keys = {key: export.keys[key] for key in ("data", "treatment", "outcomes", "draws")}
+    keys = {key: export.keys[key] for key in ("data", "treatment", "outcomes")}
     return Trouble(export, Export(totals, keys))
 
 
