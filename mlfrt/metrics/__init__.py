@@ -3,9 +3,10 @@
 from mlfrt.experiment.outcomes import Outcome
 from mlfrt.metrics.base import Metric
 from mlfrt.metrics.mean import Mean
+from mlfrt.metrics.quantile import Quantile
 from mlfrt.metrics.ratio import Ratio
 
-METRICS: tuple[type[Metric], ...] = (Ratio, Mean)  # the first that fits an outcome's keys measures it
+METRICS: tuple[type[Metric], ...] = (Quantile, Ratio, Mean)  # the first that fits an outcome's keys measures it
 
 
 def metric_of(outcome: Outcome) -> Metric:

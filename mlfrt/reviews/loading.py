@@ -7,6 +7,7 @@ from mlfrt.experiment.spec import Experiment
 from mlfrt.intake.loading import load_units
 from mlfrt.logs.building import Built, build_units
 from mlfrt.logs.units import load_built
+from mlfrt.metrics.quantile import quantile_notes
 from mlfrt.reviews.plan import Plan, check_tests
 from mlfrt.store.closes import closed_at
 from mlfrt.store.files import Files
@@ -23,9 +24,13 @@ def load_plan(experiment: Experiment, store: Files | None, runner: Runner, built
     if experiment.from_logs:
         built = built or build_from_logs(experiment, store)
         units, rows = load_built(experiment, built, runner)
-        return Plan(experiment, units, built.closed, rows)
-    closed = experiment.is_closed(datetime.now(UTC), _recorded_close(experiment, store))
-    return Plan(experiment, load_units(experiment, runner=runner), closed)
+        closed = built.closed
+    else:
+        units, rows = load_units(experiment, runner=runner), ()
+        closed = experiment.is_closed(datetime.now(UTC), _recorded_close(experiment, store))
+    quantiles = [outcome for outcome in experiment.outcomes if outcome.quantile and closed]
+    notes = [note for outcome in quantiles for note in quantile_notes(outcome, units.table, units.treatment)]
+    return Plan(experiment, units, closed, (*rows, *notes))
 
 
 def _recorded_close(experiment: Experiment, store: Files | None) -> datetime | None:
