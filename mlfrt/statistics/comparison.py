@@ -166,7 +166,7 @@ class Comparison:
             blocks=None if strata is None else rows(strata),
             clusters=None if design.clusters is None else rows(design.clusters),
             whole_clusters=design.whole_clusters,
-            pilot=None if design.independent else partial(_pilot, design, self.options.seed, rows),
+            pilot=None if design.independent else partial(pilot_regressors, design, self.options.seed, rows),
         )
         return problem, rows
 
@@ -189,5 +189,5 @@ def _chance_strata(chances: np.ndarray) -> np.ndarray | None:
     return np.searchsorted(edges, chances)
 
 
-def _pilot(design: Randomizer, seed: int, rows: Rows) -> "map[np.ndarray]":
+def pilot_regressors(design: Randomizer, seed: int, rows: Rows) -> "map[np.ndarray]":
     return map(rows, pilot_batches(design, seed))
