@@ -9,7 +9,7 @@ from mlfrt.locations import provide_home
 if TYPE_CHECKING:
     from mlfrt import simulate
     from mlfrt.api import balance_test, constant_effect_interval, global_test, heterogeneity_test, spillover_test
-    from mlfrt.designs import Bernoulli, Complete, Custom, TwoStage
+    from mlfrt.designs import Bernoulli, Complete, Custom, Switchback, TwoStage
     from mlfrt.errors import InputError, UnavailableError, UntestableError
     from mlfrt.logs.exporting import units_table
     from mlfrt.planning import power_curve, sample_size_bound, sample_size_from_pilot
@@ -31,7 +31,7 @@ if not (_checkout / "mlfrt" / "flows").is_dir() and (_checkout / "pyproject.toml
 # Names load on first use, so that `mlfrt --help` starts at once.
 _HOMES = {
     "api": ("balance_test", "constant_effect_interval", "global_test", "heterogeneity_test", "spillover_test"),
-    "designs": ("Bernoulli", "Complete", "Custom", "TwoStage"),
+    "designs": ("Bernoulli", "Complete", "Custom", "Switchback", "TwoStage"),
     "errors": ("InputError", "UnavailableError", "UntestableError"),
     "logs.exporting": ("units_table",),
     "planning": ("power_curve", "sample_size_bound", "sample_size_from_pilot"),
@@ -51,6 +51,7 @@ __all__ = [
     "Refit",
     "Review",
     "Store",
+    "Switchback",
     "TestResult",
     "TwoStage",
     "UnavailableError",

@@ -8,16 +8,18 @@ from mlfrt.designs.bernoulli import Bernoulli, BernoulliKeys
 from mlfrt.designs.complete import Complete, CompleteKeys
 from mlfrt.designs.custom import Custom, MatrixKeys, as_design
 from mlfrt.designs.keys import DesignKeys
+from mlfrt.designs.switchback import Switchback, SwitchbackKeys
 from mlfrt.designs.two_stage import TwoStage, TwoStageKeys
 from mlfrt.errors import suggest
 from mlfrt.keys import keyword
 
-__all__ = ["BATCH", "Bernoulli", "Complete", "Custom", "Design", "Randomizer", "TwoStage", "as_design"]
+__all__ = ["BATCH", "Bernoulli", "Complete", "Custom", "Design", "Randomizer", "Switchback", "TwoStage", "as_design"]
 
 KINDS: dict[str, type[DesignKeys]] = {
     "complete": CompleteKeys,
     "bernoulli": BernoulliKeys,
     "two_stage": TwoStageKeys,
+    "switchback": SwitchbackKeys,
     "matrix": MatrixKeys,
 }
 

@@ -83,9 +83,17 @@ class Design(ABC):
     def describe(self) -> str: ...
 
 
-def columns(*names: str | None) -> tuple[str, ...]:
+Columns = str | Sequence[str]  # several name a group by their values together
+
+
+def columns(*keys: Columns | None) -> tuple[str, ...]:
     """The columns that these keys name."""
-    return tuple(name for name in names if name is not None)
+    listed = [key if isinstance(key, list | tuple) else [key] for key in keys if key is not None]
+    return tuple(name for names in listed for name in names)
+
+
+def named(key: Columns) -> str:
+    return " and ".join(map(str, columns(key)))
 
 
 def column_of(frame: pd.DataFrame, name: str, role: str) -> pd.Series:
@@ -97,12 +105,15 @@ def column_of(frame: pd.DataFrame, name: str, role: str) -> pd.Series:
     return column
 
 
-def group_codes(frame: pd.DataFrame, name: str, role: str) -> np.ndarray:
+def group_codes(frame: pd.DataFrame, key: Columns, role: str) -> np.ndarray:
     """Groups numbered in order of first appearance, so that their spelling changes no draw."""
-    codes, _ = pd.factorize(column_of(frame, name, role))
-    if (empty := codes < 0).any():
-        raise InputError(
-            f"The {role} column {name!r} is empty in {empty.sum():,} rows, first in row "
-            f"{frame.index[empty.argmax()]}. Fill it in, or leave those rows out."
-        )
-    return codes
+    groups = np.zeros(len(frame), np.intp)
+    for name in columns(key):
+        codes, labels = pd.factorize(column_of(frame, name, role))
+        if (empty := codes < 0).any():
+            raise InputError(
+                f"The {role} column {name!r} is empty in {empty.sum():,} rows, first in row "
+                f"{frame.index[empty.argmax()]}. Fill it in, or leave those rows out."
+            )
+        groups = pd.factorize(groups * len(labels) + codes)[0] if groups.any() else codes
+    return groups

@@ -8,7 +8,17 @@ import numpy as np
 import pandas as pd
 from pydantic import field_validator, model_validator
 
-from mlfrt.designs.base import Design, Exchangeable, Randomizer, Support, column_of, columns, combine_independent
+from mlfrt.designs.base import (
+    Columns,
+    Design,
+    Exchangeable,
+    Randomizer,
+    Support,
+    column_of,
+    columns,
+    combine_independent,
+    named,
+)
 from mlfrt.designs.bits import toss_coins
 from mlfrt.designs.clustered import Clustered, Clusters
 from mlfrt.designs.keys import Assigned, DesignKeys, either_arm, shares_by_arm
@@ -25,7 +35,7 @@ class Bernoulli(Design):
     """
 
     probability: float | str
-    cluster: str | None = None
+    cluster: Columns | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.probability, str) and not (np.ndim(self.probability) == 0 and 0 < self.probability < 1):
@@ -70,13 +80,13 @@ class Bernoulli(Design):
         return Exchangeable(strata, columns(self.cluster), self.chances)
 
     def describe(self) -> str:
-        assigned = "unit" if self.cluster is None else f"cluster ({self.cluster})"
+        assigned = "unit" if self.cluster is None else f"cluster ({named(self.cluster)})"
         chance = f"from {self.probability}" if isinstance(self.probability, str) else f"{self.probability:.4g}"
         return f"An independent coin for each {assigned}, with probability {chance}"
 
 
 class BernoulliKeys(DesignKeys):
-    cluster: Text | None = None
+    cluster: Text | tuple[Text, ...] | None = None
     probability: float | str | dict[Text, float] | None = None  # a number, a column, or one for each arm
 
     @field_validator("probability", mode="before")

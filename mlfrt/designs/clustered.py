@@ -5,24 +5,24 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mlfrt.designs.base import Randomizer, Support, group_codes
+from mlfrt.designs.base import Columns, Randomizer, Support, columns, group_codes, named
 from mlfrt.errors import InputError
 
 
 class Clusters:
-    def __init__(self, frame: pd.DataFrame, column: str) -> None:
-        self.codes = group_codes(frame, column, "cluster")
-        self._labels = frame[column]
+    def __init__(self, frame: pd.DataFrame, key: Columns) -> None:
+        self.codes = group_codes(frame, key, "cluster")
+        self._name, self._labels = named(key), frame[list(columns(key))]
         self._first = np.unique(self.codes, return_index=True)[1]
 
     def collapse(self, values: np.ndarray, what: str) -> np.ndarray:
         """One value for each cluster. `what` names the values in the error if a cluster has several."""
         shared = values[self._first]
         if (differs := shared[self.codes] != values).any():
-            mixed = self._labels[differs].unique()
+            mixed = [" ".join(map(str, row)) for row in self._labels[differs].drop_duplicates().to_numpy()]
             raise InputError(
-                f"{len(mixed):,} clusters of {self._labels.name!r} have more than one {what} (for example "
-                f"{', '.join(map(str, mixed[:3]))}), which the declared design cannot produce. "
+                f"{len(mixed):,} clusters of {self._name!r} have more than one {what} (for example "
+                f"{', '.join(mixed[:3])}), which the declared design cannot produce. "
                 "Correct the data or the design."
             )
         return shared

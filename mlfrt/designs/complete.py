@@ -9,7 +9,17 @@ import pandas as pd
 from pydantic import Field
 from scipy.special import gammaln
 
-from mlfrt.designs.base import Design, Exchangeable, Randomizer, Support, columns, combine_independent, group_codes
+from mlfrt.designs.base import (
+    Columns,
+    Design,
+    Exchangeable,
+    Randomizer,
+    Support,
+    columns,
+    combine_independent,
+    group_codes,
+    named,
+)
 from mlfrt.designs.bits import Groups
 from mlfrt.designs.clustered import Clustered, Clusters
 from mlfrt.designs.keys import Assigned, DesignKeys, shares_by_arm
@@ -22,11 +32,11 @@ class Complete(Design):
     """
     As many are treated in every draw as were observed, within each `block` if there is one.
 
-    Pairs are blocks of two. With `cluster`, whole clusters are assigned and counted.
+    Pairs are blocks of two. With `cluster`, whole clusters are assigned and counted. Either may list several columns.
     """
 
-    block: str | None = None
-    cluster: str | None = None
+    block: Columns | None = None
+    cluster: Columns | None = None
 
     def bind(self, frame: pd.DataFrame, observed: np.ndarray) -> Randomizer:
         blocks = None if self.block is None else group_codes(frame, self.block, "block")
@@ -49,15 +59,15 @@ class Complete(Design):
         return Exchangeable(columns(self.block), columns(self.cluster))
 
     def describe(self) -> str:
-        assigned = "units" if self.cluster is None else f"clusters ({self.cluster})"
-        within = "" if self.block is None else f" within blocks ({self.block})"
+        assigned = "units" if self.cluster is None else f"clusters ({named(self.cluster)})"
+        within = "" if self.block is None else f" within blocks ({named(self.block)})"
         return f"Complete randomization of {assigned}{within}"
 
 
 class CompleteKeys(DesignKeys):
     kind: str = "complete"
-    block: Text | None = None
-    cluster: Text | None = None
+    block: Text | tuple[Text, ...] | None = None
+    cluster: Text | tuple[Text, ...] | None = None
     shares: dict[Text, Annotated[float, Field(gt=0)]] | None = None
 
     def design(self, assigned: Assigned, arm: str) -> Design:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from mlfrt.hypotheses.base import Hypothesis
+from mlfrt.hypotheses.carryover import NoCarryover
 from mlfrt.hypotheses.heterogeneity import ConstantEffect
 from mlfrt.hypotheses.no_effect import NoEffect
 from mlfrt.hypotheses.spillover import NoSpillover
@@ -12,4 +13,5 @@ HYPOTHESES: tuple[Hypothesis[Any], ...] = (
     NoEffect(),
     ConstantEffect(),
     NoSpillover(),
+    NoCarryover(),
 )
