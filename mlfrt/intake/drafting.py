@@ -12,8 +12,8 @@ import pandas as pd
 from mlfrt.errors import InputError, concerning
 from mlfrt.experiment.flags import table_name
 from mlfrt.intake.arms import default_control, read_labels
-from mlfrt.intake.loading import spelling_of
 from mlfrt.intake.oddities import is_constant, is_id_like
+from mlfrt.intake.opening import spelling_of
 from mlfrt.intake.values import as_covariate
 from mlfrt.keys import Source
 from mlfrt.labels import find_label

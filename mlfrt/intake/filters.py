@@ -4,24 +4,24 @@ import pandas as pd
 
 from mlfrt.errors import InputError
 from mlfrt.experiment.filters import Filter
-from mlfrt.intake.spelling import Spelling, as_text
-from mlfrt.intake.values import as_covariate, as_numbers
+from mlfrt.intake.spelling import Spelling, label_keys
+from mlfrt.intake.values import Evidence, as_category, as_covariate, as_numbers
 from mlfrt.records.notes import Note
 
 
-def compared_as(column: pd.Series, rule: Filter, spelling: Spelling) -> pd.Series:
+def _compared(column: pd.Series, rule: Filter, spelling: Spelling, seen: Evidence | None) -> pd.Series:
     """The values that the filter compares: numbers or dates where they all are, and otherwise text."""
     try:
-        return as_covariate(column, spelling)
+        return as_covariate(column, spelling, seen=seen)
     except InputError:
         if rule.min is not None or rule.max is not None:
             raise
         return as_covariate(column, spelling, categorical=True)
 
 
-def passes(column: pd.Series, rule: Filter, spelling: Spelling, typed: pd.Series | None = None) -> pd.Series:
-    """A mask of the rows that the filter keeps. `typed` is `compared_as` the column, if that is at hand."""
-    typed = compared_as(column, rule, spelling) if typed is None else typed
+def passes(column: pd.Series, rule: Filter, spelling: Spelling, seen: Evidence | None = None) -> pd.Series:
+    """A mask of the rows that the filter keeps. `seen` is about the whole column, where this is a part of it."""
+    typed = _compared(column, rule, spelling, seen)
     kept = pd.Series(True, column.index)
     if rule.present is not None:
         kept &= typed.notna() == rule.present
@@ -57,7 +57,8 @@ def apply_filter(frame: pd.DataFrame, rule: Filter, spelling: Spelling) -> tuple
 
 
 def _matches(raw: pd.Series, typed: pd.Series, values: tuple[str, ...], spelling: Spelling) -> pd.Series:
-    matches = as_text(raw, spelling).str.casefold().isin([value.strip().casefold() for value in values])
+    text, keys = as_category(raw, spelling), label_keys(pd.Index(values, dtype="str"))
+    matches = text.isin(text.cat.categories[label_keys(text.cat.categories).isin(keys)])
     if not isinstance(typed.dtype, pd.CategoricalDtype):
         # 1 also matches 1.0 and TRUE. Long ids match only as text, since floats would round them.
         bounds = [_bound(typed, value) for value in values]

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from mlfrt.errors import InputError
-from mlfrt.intake.spelling import Spelling, first_row
+from mlfrt.intake.spelling import PLAIN, Spelling, first_row
 from mlfrt.labels import TRUTH
 
 _CURRENCY = r"(?:(?:US|AU|CA|NZ|HK|A|C|R)?\$|[€£¥₹₩₽₺₪]|USD|EUR|GBP|JPY|CHF|CAD|AUD|INR|CNY|SEK|kr\.?|zł)"
@@ -47,6 +47,9 @@ def shown_decimal(columns: list[pd.Series]) -> Mark | None:
     for column in columns:
         start = column.head(2_000).dropna().astype("str")
         if not start.str.contains(r"\d[.,]|[.,]\d").any():
+            continue
+        if plain_numbers(start, PLAIN) is not None and start.str.contains(r"\.(?:\d\d?|\d{4,})$").any():
+            shown.add(".")  # the usual case, and much quicker to tell
             continue
         point, comma = _readings(_bare(start.str.strip()))
         if (point | comma).mean() > 0.5:

@@ -29,6 +29,14 @@ def without_missing_words(text: pd.Series) -> pd.Series:
     return text.mask(text.str.lower().isin(MISSING_WORDS))
 
 
+def label_keys(labels: pd.Index) -> pd.Index:
+    """The same for text that differs only in letter case, spaces or Unicode form."""
+    text = labels.astype("str")
+    if not text.str.isascii().all():
+        text = text.str.normalize("NFC").str.casefold().str.replace("\N{NO-BREAK SPACE}", " ")
+    return text.str.lower().str.strip()
+
+
 def first_row(rows: pd.Series, column: pd.Series) -> str:
     """Where a fault is, for a message. `rows` is a mask."""
     place, count = int(rows.to_numpy().argmax()), int(rows.sum())

@@ -1,122 +1,133 @@
-"""The validate step, with Great Expectations."""
+"""The validate step, with Great Expectations. Its counts add up over partitions."""
 
-import threading
-import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from mlfrt import telemetry
+from mlfrt.designs.keys import Assigned
 from mlfrt.errors import InputError, concerning
+from mlfrt.execution.jobs import Runner
+from mlfrt.execution.partitions import Partition, Sweep
+from mlfrt.execution.threads import ThreadRunner
 from mlfrt.experiment.spec import Experiment
-from mlfrt.intake.duplicates import in_two_arms
-from mlfrt.intake.loading import outcome_columns, required_columns
-from mlfrt.intake.sample_ratio import check_sample_ratio
+from mlfrt.intake.attrition import attrition_checks
+from mlfrt.intake.opening import naming_files
+from mlfrt.intake.repeats import IdHashes, id_hashes
+from mlfrt.intake.roles import count_column, outcome_columns
+from mlfrt.intake.sample_ratio import ArmCells, check_sample_ratio, count_cells
+from mlfrt.intake.suites import run_suite
 from mlfrt.intake.units import Units
 from mlfrt.records.notes import Check
-
-_lock = threading.Lock()  # contexts share global state
-_POLICY = "Set `duplicates` in the experiment file to drop, keep_first or aggregate."
 
 
 @dataclass(frozen=True)
 class _Rule:
     check: str
-    column: str | None
+    column: str
     expectation: str
     arguments: dict[str, Any]
     passed: str
     remedy: str
 
 
-def validate(experiment: Experiment, units: Units) -> list[Check]:
-    """Raises InputError if no review is possible. A sample ratio mismatch is reported, and the review goes on."""
-    rules = list(_rules(experiment, units))
-    results = _run_suite(units.table, rules)
-    with concerning(experiment.data.name):
-        if faults := [
-            _fault(rule, result, experiment, units)
-            for rule, result in zip(rules, results, strict=True)
-            if not result.success
-        ]:
-            raise InputError(" ".join(faults))
-        return [
-            *(Check(rule.check, "passed", rule.passed, rule.column) for rule in rules),
-            check_sample_ratio(experiment, units),
-        ]
+@dataclass(frozen=True)
+class _Findings:
+    faults: list[pd.Series]  # for each rule, the first values that break it
+    counts: list[int]
+    cells: ArmCells | None
+    ids: np.ndarray | None
+
+
+def validate(experiment: Experiment, units: Units, runner: Runner | None = None) -> list[Check]:
+    """Raises InputError if no review is possible. A failed health check is reported, and the review goes on."""
+    if runner is None or not units.streamed:  # a table in memory is not sent anywhere
+        with ThreadRunner() as local:
+            return _validate(experiment, units, local)
+    return _validate(experiment, units, runner)
+
+
+def _validate(experiment: Experiment, units: Units, runner: Runner) -> list[Check]:
+    rules, unit = list(_rules(experiment, units)), experiment.unit
+    assigned = replace(units.assigned, table=pd.DataFrame())
+    found, hashes = [], IdHashes(units.n_units if unit else 0)
+    for part in runner.sweep(Sweep("validate", partial(_examine, experiment, assigned, rules)), units.partitions):
+        hashes.add(part.ids)
+        found.append(replace(part, ids=None))
+    faults = [_fault(rule, place, found) for place, rule in enumerate(rules)]
+    if unit is not None:
+        faults.append(hashes.fault(units, unit, runner))
+    with concerning(experiment.data.name), naming_files(units.files):
+        if any(faults):
+            raise InputError(" ".join(filter(None, faults)))
+    ratio = check_sample_ratio(experiment.design, units, [part.cells for part in found if part.cells])
+    checks = [Check("columns", "passed", "Every column is there.")]  # reading refuses a table that lacks one
+    checks += [Check(rule.check, "passed", rule.passed, rule.column) for rule in rules]
+    if unit is not None:
+        checks.insert(2, Check("ids_unique", "passed", "No id repeats.", unit))
+    return [
+        *checks,
+        ratio,
+        *attrition_checks(units.attrition),
+        *(units.own_checks() if units.own_checks else ()),
+    ]
 
 
 def _rules(experiment: Experiment, units: Units) -> Iterator[_Rule]:
-    columns = {"column_set": required_columns(experiment), "exact_match": False}
-    yield _Rule("columns", None, "ExpectTableColumnsToMatchSet", columns, "Every column is there.", "Add them.")
-    if (unit := experiment.unit) is not None:
+    if experiment.unit is not None:
         yield _Rule(
             "ids_present",
-            unit,
-            "ExpectColumnValuesToNotBeNull",
+            experiment.unit,
+            "expect_column_values_to_not_be_null",
             {},
             "Every row has an id.",
             "is empty in {rows}. Fill it in, or filter on `present`.",
         )
-        yield _Rule("ids_unique", unit, "ExpectColumnValuesToBeUnique", {}, "No id repeats.", _POLICY)
-    sizes = units.table[experiment.treatment.column].value_counts()
     yield _Rule(
         "arms",
-        experiment.treatment.column,
-        "ExpectColumnValuesToBeInSet",
-        {"value_set": list(sizes.index[sizes > 1])},
+        units.treatment,
+        "expect_column_values_to_be_in_set",
+        {"value_set": [arm for arm, size in units.arm_sizes.items() if size > 1]},
         "Every arm has at least two units.",
         "names an arm with only one unit in {rows}. Correct the label, or filter it out.",
     )
     for column in outcome_columns(experiment):
-        bounds = {"min_value": -1e100, "max_value": 1e100}
         yield _Rule(
             "finite_outcome",
             column,
-            "ExpectColumnValuesToBeBetween",
-            bounds,
+            "expect_column_values_to_be_between",
+            {"min_value": -1e100, "max_value": 1e100},
             f"{column!r} is finite.",
             "is not finite in {rows}. Correct it, or leave it empty.",
         )
 
 
-def _run_suite(table: pd.DataFrame, rules: list[_Rule]) -> list[Any]:
-    telemetry.switch_off()
-    with _lock, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # its own deprecations are nothing that a user can act on
-        import great_expectations as gx
-        from great_expectations.data_context.types.base import ProgressBarsConfig
+def _examine(experiment: Experiment, assigned: Assigned, rules: Sequence[_Rule], part: Partition) -> _Findings:
+    design, unit = experiment.design, experiment.unit
+    ruled = list(dict.fromkeys(rule.column for rule in rules))
+    table = part.read([*ruled, *design.id_columns, *design.value_columns])
+    if table.empty:
+        return _Findings([table[rule.column] for rule in rules], [0] * len(rules), None, None)
+    expectations = [(rule.expectation, {"column": rule.column, **rule.arguments}) for rule in rules]
+    results = run_suite(table[ruled].sort_index(kind="stable").reset_index(drop=True), expectations)
+    faults, counts = [], []
+    for rule, result in zip(rules, results, strict=True):
+        if not result.success and "unexpected_count" not in result.result:
+            raise RuntimeError(f"The check {rule.check!r} could not be run: {result.exception_info}")
+        places = [] if result.success else result.result["partial_unexpected_index_list"][:3]
+        faults.append(table[rule.column].sort_index(kind="stable").iloc[places] if places else table[rule.column][:0])
+        counts.append(0 if result.success else result.result["unexpected_count"])
+    with concerning(experiment.data.name):
+        cells = None if any(counts) else count_cells(design, replace(assigned, table=table), count_column(experiment))
+    return _Findings([values.copy() for values in faults], counts, cells, id_hashes(table, unit) if unit else None)
 
-        context = gx.get_context(mode="ephemeral")
-        context.variables.progress_bars = ProgressBarsConfig(globally=False)
-        asset = context.data_sources.add_pandas("experiment").add_dataframe_asset("units")
-        batch = asset.add_batch_definition_whole_dataframe("all").get_batch({"dataframe": table})
-        expectations = [
-            getattr(gx.expectations, rule.expectation)(
-                **rule.arguments, **({"column": rule.column} if rule.column else {}), meta={"rule": index}
-            )
-            for index, rule in enumerate(rules)
-        ]
-        outcome = batch.validate(gx.ExpectationSuite("review", expectations), result_format="SUMMARY")
-    return sorted(outcome.results, key=lambda result: result.expectation_config.meta["rule"])
 
-
-def _fault(rule: _Rule, result: Any, experiment: Experiment, units: Units) -> str:
-    if rule.column is None or "unexpected_count" not in result.result:
-        absent = [name for name in required_columns(experiment) if name not in units.table]
-        return f"The check {rule.check!r} failed. " + (
-            f"These columns are missing: {absent}. {rule.remedy}" if absent else ""
-        )
-    column, examples = units.table[rule.column], result.result["partial_unexpected_index_list"][:3]
-    shown = ", ".join(f"row {row}" + ("" if pd.isna(column[row]) else f" ({column[row]})") for row in examples)
-    if rule.check != "ids_unique":
-        rows = f"{result.result['unexpected_count']:,} rows, such as {shown}"
-        return f"Column {rule.column!r} {rule.remedy.format(rows=rows)}"
-    crossed = column[in_two_arms(units.table, rule.column, experiment.treatment.column)].unique()
-    two_arms = (
-        f" {len(crossed):,} units are in two arms, such as {', '.join(map(str, crossed[:3]))}." if len(crossed) else ""
-    )
-    repeats = column.dropna().duplicated().sum()
-    return f"In {rule.column!r}, {repeats:,} rows repeat an earlier id: see {shown}.{two_arms} {rule.remedy}"
+def _fault(rule: _Rule, place: int, found: Sequence[_Findings]) -> str | None:
+    if (count := sum(part.counts[place] for part in found)) == 0:
+        return None
+    examples = [example for part in found for example in part.faults[place].items()][:3]
+    shown = ", ".join(f"row {row}" + ("" if pd.isna(value) else f" ({value})") for row, value in examples)
+    return f"Column {rule.column!r} {rule.remedy.format(rows=f'{count:,} rows, such as {shown}')}"

@@ -41,6 +41,8 @@ def as_series(column: pa.ChunkedArray, field: pa.Field) -> pd.Series:
         return _decimals(column)
     if pa.types.is_integer(kind) and column.null_count:  # as floats, long ids would lose digits
         return column.cast(pa.string()).to_pandas() if kind == pa.uint64() else _whole(column)
+    if pa.types.is_boolean(kind) and column.null_count:
+        return column.to_pandas(types_mapper={kind: pd.BooleanDtype()}.get)
     return column.to_pandas(date_as_object=False)
 
 

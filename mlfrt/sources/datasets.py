@@ -52,7 +52,8 @@ def _parquet(paths: list[str], system: pa.fs.FileSystem) -> ds.FileSystemDataset
     if len({schema.remove_metadata().to_string() for schema in schemas}) > 1:
         schemas = [pa.schema(map(_decoded, schema)) for schema in schemas]
     stored = pa.unify_schemas(schemas, promote_options="permissive")  # a column may be in only some files
-    fragments, in_folders = [], {}
+    fragments = []
+    in_folders: dict[str, pa.DataType] = {}
     for path, schema in zip(paths, schemas, strict=True):
         known = ds.scalar(True)
         for name, value in folder_values(path).items():

@@ -29,11 +29,13 @@ def read_delimited(content: bytes, wanted: Wanted, delimiter: str | None) -> Raw
     lines = [line.decode() for line in islice(io.BytesIO(content), 2 * HEADER_SEARCH)]
     if announced := re.fullmatch(r'"?sep=(.)"?\n', lines[0]):
         delimiter = delimiter or announced[1]
-    delimiter = delimiter or max(_DELIMITERS, key=lambda candidate: _fit(lines, candidate, wanted))
+    start = "".join(lines)
+    candidates = [candidate for candidate in _DELIMITERS if candidate in start or candidate in ", "]
+    delimiter = delimiter or max(candidates, key=lambda candidate: _fit(lines, candidate, wanted))
     rows = _split(lines, delimiter)
     top = wanted.header_row(rows[:HEADER_SEARCH])
     header = _aligned(rows[top], [row for row in rows[top + 1 :] if any(map(str.strip, row))])
-    places = wanted.locate(header)
+    places = wanted.for_rows(line_count).locate(header)
 
     body = content[sum(len(line.encode()) for line in lines[: top + 1]) :]
     frame = None
@@ -61,7 +63,7 @@ def _split(lines: list[str], delimiter: str) -> list[list[str]]:
 def _fit(lines: list[str], delimiter: str, wanted: Wanted) -> tuple[int, bool, int]:
     rows = _split(lines, delimiter)
     width, agreeing = Counter(len(row) for row in rows if row).most_common(1)[0] if any(rows) else (0, 0)
-    return max(map(wanted.hits, rows[:HEADER_SEARCH])), width > 1 and delimiter != " ", agreeing * (width > 1)
+    return max(wanted.hits(rows[:HEADER_SEARCH])), width > 1 and delimiter != " ", agreeing * (width > 1)
 
 
 def _aligned(header: list[str], rows: list[list[str]]) -> list[str]:

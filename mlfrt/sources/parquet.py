@@ -26,8 +26,8 @@ def as_frame(table: pa.Table, fields: Mapping[str, pa.Field], first_row: int = 1
 
 
 def read_dataset(dataset: ds.Dataset, wanted: Wanted) -> RawTable:
-    check_rows(dataset.count_rows())
-    fields = stored_fields(dataset.schema, wanted)
+    check_rows(count := dataset.count_rows())
+    fields = stored_fields(dataset.schema, wanted.for_rows(count))
     table = dataset.to_table(columns=list({field.name for field in fields.values()}))
     return RawTable(as_frame(table, fields), header=tuple(dataset.schema.names))
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -13,6 +13,7 @@ from mlfrt.records.notes import Note
 from mlfrt.sources.columns import plain_objects
 
 HEADER_SEARCH = 60  # rows
+_SPARE_CELLS = 12_000_000  # more would notice more in long, wide tables, and slow the reading of them all
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,11 @@ class Wanted:
     numeric: tuple[str, ...] = ()  # those for which a coded value matters and its label does not
     optional: tuple[str, ...] = ()  # those of `columns` that may be absent
     spare: int = 0  # how many other columns to read as well, if there are any
-    preferred: str = "$^"  # a pattern for the names of the spare columns to take first
+    preferred: tuple[str, ...] = ()  # patterns for the names of the spare columns to take first
+
+    def for_rows(self, count: int) -> "Wanted":
+        """A long table spares fewer columns."""
+        return replace(self, spare=min(self.spare, max(2, _SPARE_CELLS // max(count, 1))))
 
     def locate(
         self, header: Sequence[object], useless: Collection[str] = (), unlikely: Collection[str] = ()
@@ -39,8 +44,8 @@ class Wanted:
             return named
         places = self._places(self.columns, names)
         others = [name for name, place in named.items() if place not in places.values() and name not in useless]
-        first = [name for name in others if re.search(self.preferred, header_key(name))]
-        spare = [*first, *(name for name in others if name not in first and name not in unlikely)]
+        first = [name for pattern in self.preferred for name in others if re.search(pattern, header_key(name))]
+        spare = list(dict.fromkeys([*first, *(name for name in others if name not in unlikely)]))
         return places | {name: named[name] for name in spare[: self.spare] if names.count(name) == 1}
 
     def _places(self, columns: Sequence[str], names: list[str]) -> dict[str, int]:
@@ -59,12 +64,18 @@ class Wanted:
             raise InputError(" ".join(absent[:5]))
         return places
 
-    def hits(self, row: Sequence[object]) -> int:
-        return len(set(map(header_key, self.columns or ())) & set(map(header_key, row)))
+    def hits(self, rows: Sequence[Sequence[object]]) -> list[int]:
+        """How many wanted columns each row names, up to the first row that names them all."""
+        keys, hits = set(map(header_key, self.columns or ())), []
+        for row in rows:
+            hits.append(len(keys & set(map(header_key, row))) if keys else 0)
+            if hits[-1] == len(keys):
+                break
+        return hits
 
     def header_row(self, rows: Sequence[Sequence[str]]) -> int:
         """The first row that names the most wanted columns, or else the first that is about full."""
-        hits = [self.hits(row) for row in rows]
+        hits = self.hits(rows)
         if max(hits) > 0:
             return hits.index(max(hits))
         filled = [sum(bool(cell.strip()) for cell in row) for row in rows]

@@ -19,7 +19,7 @@ def read_workbook(content: bytes, wanted: Wanted, sheet: str | None) -> RawTable
         sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
     except CalamineError as error:
         raise InputError(f"The workbook cannot be read ({error}). Save it again, without a password.") from None
-    fits = {name: max(map(wanted.hits, rows[:HEADER_SEARCH])) for name, rows in sheets.items() if rows}
+    fits = {name: max(wanted.hits(rows[:HEADER_SEARCH])) for name, rows in sheets.items() if rows}
     if not fits:
         raise InputError("The workbook is empty. Export the table again.")
     best = [name for name, fit in fits.items() if fit == max(fits.values())]

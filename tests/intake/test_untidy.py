@@ -56,9 +56,9 @@ def test_validation_names_columns_counts_and_rows(load, table, message):
 @pytest.mark.parametrize(
     ("policy", "spend", "left_out"),
     [
-        ("drop", {2: 3, 4: 6, 5: 7}, 6),
-        ("keep_first", {1: 1, 2: 3, 3: 4, 4: 6, 5: 7}, 3),
-        ("aggregate", {1: 3, 2: 3, 4: 6, 5: 7}, 2),
+        ("drop", {2: 3, 4: 6, 5: 7}, [6]),
+        ("keep_first", {1: 1, 2: 3, 3: 4, 4: 6, 5: 7}, [3]),
+        ("aggregate", {1: 3, 2: 3, 3: 9, 4: 6, 5: 7}, []),
     ],
 )
 def test_duplicate_policies(load, policy, spend, left_out):
@@ -66,7 +66,7 @@ def test_duplicate_policies(load, policy, spend, left_out):
     found, _ = load(pd.concat([EVENTS, extra]), duplicates=policy)
     assert found.table.set_index("id")["spend"].dropna().to_dict() == spend
     assert 99 not in set(found.table["age"])
-    assert [note.count for note in found.notes if note.kind == "left_out"] == [left_out]
+    assert [note.count for note in found.notes if note.kind == "left_out"] == left_out
 
 
 def test_equal_rows_without_an_id_are_different_units(load):

@@ -92,11 +92,12 @@ FORMS = {
 
 def test_the_clean_table_keeps_its_ids_and_its_labels(tmp_path):
     units = load(tmp_path / "units.csv", CLEAN)
-    assert list(units.table["id"]) == list(TABLE["id"])
-    assert list(units.table["region"]) == list(TABLE["region"])
+    table = units.table.sort_index()
+    assert list(table["id"]) == list(TABLE["id"])
+    assert list(table["region"]) == list(TABLE["region"])
     assert (units.control, units.arms) == ("None", ("New",))
-    np.testing.assert_array_equal(units.table["spend"], TABLE["spend"])
-    assert list(units.table["day"]) == list(pd.to_datetime(TABLE["day"]))
+    np.testing.assert_array_equal(table["spend"], TABLE["spend"])
+    assert list(table["day"]) == list(pd.to_datetime(TABLE["day"]))
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -150,7 +150,7 @@ REFUSED = [
     (lambda path: parts(path, **{"metadata/v1.metadata.json": "{}"}), "Iceberg"),
     (lambda path: parts(path, **{"more.csv": "a\n1"}), r"also .*more\.csv"),
     (lambda path: parts(path) / "*.csv", "No file matches"),
-    (lambda path: parts(path, ".csv", **{"z.csv": "id,variant\n1,A"}), r"z\.csv: There is no column 'spend'"),
+    (lambda path: parts(path, ".csv", **{"z.csv": "id,variant\n1,A"}), r"z\.csv: .*no column 'spend'"),
 ]
 
 
