@@ -54,4 +54,4 @@ class Units:
 
     @property
     def assigned(self) -> Assigned:
-        return Assigned(self.table, self.treatment, (self.control, *self.arms), self.assignments)
+        return Assigned(self.table, self.treatment, (self.control, *self.arms), self.assignments, self.pooled)
