@@ -40,5 +40,6 @@ def _result_plots(reading: Reading, result: Result) -> Iterator[Plot]:
     own = draws[(draws["test"] == result.test) & (draws["outcome"] == result.outcome) & (draws["arm"] == result.arm)]
     if len(own):
         yield null_plot(result, own["value"].to_numpy(), own["weight"].to_numpy())
-    curve, exposures = matching(reading.rows(CurvePoint), result), matching(reading.rows(Exposure), result)
+    curve = matching(reading.rows(CurvePoint), result)
+    exposures = [row for row in matching(reading.rows(Exposure), result) if row.test in (result.test, None)]
     yield from own_plots(result, curve, exposures, reading.run.alpha)

@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 from mlfrt.records.review import Review
 from mlfrt.report.hypotheses import WORDS
+from mlfrt.report.ledger import ledger_section
 from mlfrt.report.reading import Reading
 from mlfrt.report.section import Section
 
-SECTIONS: tuple[Callable[[Review], Section | None], ...] = ()
+SECTIONS: tuple[Callable[[Review], Section | None], ...] = (ledger_section,)
 
 
 def sections(reading: Reading) -> list[Section]:
-    found = [build(reading.review) for build in SECTIONS] + [words.section(reading) for words in WORDS]
+    found = [words.section(reading) for words in WORDS] + [build(reading.review) for build in SECTIONS]
     return [section for section in found if section is not None]

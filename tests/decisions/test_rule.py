@@ -21,7 +21,7 @@ LATENCY = Outcome(name="ms", role="guardrail", margin=3, lower_is_better=True)
 
 def normal(change, standard_error=1.0, control=100.0):
     """The control's level is known, so with 100 for it a change is also a lift in per cent."""
-    part = Part(np.diag([0, standard_error**2]), freedom=1e9)
+    part = Part(np.diag([1e-12, standard_error**2]), freedom=1e9)
     return Estimate(np.array([control, control + change]), (part,), n_control=1_000, n_treated=1_000)
 
 

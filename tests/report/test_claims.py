@@ -58,7 +58,7 @@ def test_the_ml_test_is_credited_only_if_there_were_covariates(base):
     review = edited(base, effect=FLAT | {"spread_ratio": 1.0, "spread_lower": 0.9, "spread_upper": 1.1})
     assert "The ML test found this" in said(review)
     bare = review.runs.assign(settings='{"outcomes": []}')
-    assert "ML test" not in said(replace(review, runs=bare, effects=review.effects.assign(variance_removed=0.0)))
+    assert "ML test" not in said(replace(review, runs=bare, results=review.results.query("test != 'balance'")))
 
 
 def test_one_relative_lift_is_not_said_to_vary(base):

@@ -9,6 +9,7 @@ from mlfrt.records.effects import Effect
 from mlfrt.records.tests import Result
 from mlfrt.report import phrases
 from mlfrt.report.claims import Answer, Claim, Statement
+from mlfrt.report.hypotheses import balance
 from mlfrt.report.hypotheses.base import Words
 from mlfrt.report.hypotheses.heterogeneity import varies_with_covariates
 from mlfrt.report.reading import Reading, matching
@@ -65,16 +66,16 @@ def _found(reading: Reading, result: Result) -> Statement:
         text += f" The spread changed, and the {measure} may not have: the standard deviation is {ratio}."
         return Statement(text, (changed, Claim("spread", result.outcome, result.arm)))
     spread_ruled_out = effect.is_rate or not math.isnan(effect.spread_ratio)
-    if _learned(reading, result, effect) and measure == "average" and (explained or spread_ruled_out):
+    if _learned(reading, result) and measure == "average" and (explained or spread_ruled_out):
         text += f" The ML test found this; a plain comparison of means missed it {plain}."
     elif not explained:
         text += f" A plain comparison does not show it {plain}, so the {measure} itself may not have changed."
     return Statement(text, (changed,))
 
 
-def _learned(reading: Reading, result: Result, effect: Effect) -> bool:
-    """Whether a learner ran, with covariates to learn from."""
-    has_covariates = bool(reading.settings.get("covariates")) or effect.variance_removed > 0
+def _learned(reading: Reading, result: Result) -> bool:
+    """Whether a learner ran, with covariates to learn from. Those built from history are not in the settings."""
+    has_covariates = bool(reading.settings.get("covariates") or reading.results(balance.TEST))
     return has_covariates and not math.isnan(result.cv_gain)
 
 
