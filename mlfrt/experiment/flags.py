@@ -33,7 +33,9 @@ def table_name(table: str) -> str:
 
 def table_settings(table: str, flags: Mapping[str, Any]) -> dict[str, Any]:
     """The experiment that `mlfrt review TABLE` and its flags stand for."""
-    design = {key: flags[key] for key in ("block", "cluster", "probability") if flags.get(key) is not None}
+    design = {
+        key: _one_or_several(flags[key]) for key in ("block", "cluster", "probability") if flags.get(key) is not None
+    }
     return {
         "id": flags.get("id") or table_name(table),
         "data": absolute(table),
@@ -45,6 +47,10 @@ def table_settings(table: str, flags: Mapping[str, Any]) -> dict[str, Any]:
         "design": design | {"kind": "bernoulli" if "probability" in design else "complete"},
         "network": flags.get("edges") and {"edges": absolute(flags["edges"])},
     }
+
+
+def _one_or_several(value: Any) -> Any:
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
 
 
 def _outcomes(flags: Mapping[str, Any]) -> list[dict[str, Any]]:

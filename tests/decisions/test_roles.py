@@ -17,7 +17,7 @@ def from_command(command):
 def test_flags_give_roles_and_the_stored_command_gives_them_back():
     experiment = from_command(
         "mlfrt review t.csv --treatment arm --outcome clicks --goal spend --mde 2% --guardrail ms --guardrail stay "
-        "--margin ms=5 --margin 1% --lower-is-better ms --segment country"
+        "--margin ms=5 --margin 1% --lower-is-better ms --segment country --cluster city --cluster day --block zone"
     )
     assert [(o.name, o.role, o.threshold, o.lower_is_better, o.direction_declared) for o in experiment.outcomes] == [
         ("clicks", None, None, None, False),
@@ -25,6 +25,7 @@ def test_flags_give_roles_and_the_stored_command_gives_them_back():
         ("ms", "guardrail", Threshold(5, False), True, True),
         ("stay", "guardrail", Threshold(0.01, True), None, True),
     ]
+    assert (experiment.design.cluster, experiment.design.block) == (("city", "day"), "zone")
     assert experiment.segments == ("country",)
     assert from_command(experiment.command).model_dump() == experiment.model_dump()
 

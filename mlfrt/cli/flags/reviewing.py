@@ -11,7 +11,7 @@ def declare(command: Command) -> None:
     review = command("review", "reviewing:review", "Review one experiment.")
     review.add_argument("source", metavar="EXPERIMENT.yaml|TABLE")
     review.add_argument(
-        "--tests", type=words, help="of global,balance,heterogeneity,spillover (default: all that apply)"
+        "--tests", type=words, help="such as global,balance,heterogeneity,spillover (default: all that apply)"
     )
     review.add_argument(
         "--statistic", metavar="NAME", help="fast (default), forest, lightgbm, linear, mean_difference, ..."
@@ -26,8 +26,15 @@ def declare(command: Command) -> None:
     table = review.add_argument_group("for a table with no experiment file")
     add_columns(table)
     table.add_argument("--unit", metavar="COL", help="the column of ids")
-    table.add_argument("--block", metavar="COL", help="treatment was assigned within these blocks or pairs")
-    table.add_argument("--cluster", metavar="COL", help="these clusters were assigned whole")
+    table.add_argument(
+        "--block",
+        metavar="COL",
+        action="append",
+        help="treatment was assigned within these blocks or pairs; may be repeated",
+    )
+    table.add_argument(
+        "--cluster", metavar="COL", action="append", help="these clusters were assigned whole; may be repeated"
+    )
     table.add_argument(
         "--probability", metavar="P", help="each unit had this chance of treatment: a number or a column"
     )
