@@ -11,7 +11,7 @@ from itertools import cycle
 import numpy as np
 import pandas as pd
 
-from benchmarks.truth import designs, outcomes
+from benchmarks.truth import designs, outcomes, quantiles
 from benchmarks.truth.criteria import Cell, Judgements, Rate
 from benchmarks.truth.model import ARM, LABELS, OUTCOME
 from benchmarks.truth.simulator import Simulated, review, simulate
@@ -76,7 +76,7 @@ def _at_the_threshold(design: str, outcome: str, seed: int) -> Judgements:
 
 
 _DESIGNS = [level.name for level in designs.LEVELS if level.factor == "design"]
-_OUTCOMES = [level.name for level in outcomes.LEVELS]
+_OUTCOMES = [level.name for level in (*outcomes.LEVELS, *quantiles.LEVELS) if not level.only_with]
 
 CELLS = [
     *(

@@ -51,7 +51,9 @@ def _change(outcome: Outcome, arm: str, estimate: Estimate, tails: Tails, is_rat
     lower_tail, upper_tail = _by_side(outcome, tails.margin or tails.gain, tails.harm)
     lower, upper = _ends(estimate.interval, lower_tail, upper_tail)
     lifts = _ends(estimate.lift_interval, lower_tail, upper_tail)
-    has_lift = all(map(math.isfinite, lifts))
+    # The absolute interval gives the direction, so a lift that disagreed with it would contradict the words.
+    agrees = (lifts[0] > 0, lifts[1] < 0) == (lower > 0, upper < 0)
+    has_lift = agrees and all(map(math.isfinite, lifts))
     return Change(
         outcome=outcome.name,
         arm=arm,

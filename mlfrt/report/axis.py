@@ -9,7 +9,7 @@ from typing import Self
 _STEPS = (1, 2, 2.5, 5, 10)
 _MOST_STEPS = 6  # more labels would touch on a phone
 _PADDING = 0.04
-_FURTHEST = 4  # times the median interval's reach; one wild interval may not squeeze all the others
+_FURTHEST = 3  # times the median interval's reach; one wild interval may not squeeze all the others
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,11 @@ class Axis:
     high: float
 
     @classmethod
-    def around(cls, ends: Sequence[float], essential: Sequence[float]) -> Self:
-        """It holds zero, all that is `essential`, and the intervals' `ends` as far as it can."""
-        ends = [end for end in ends if math.isfinite(end)]
-        limit = _FURTHEST * median(map(abs, ends)) if ends else 0
+    def around(cls, intervals: Sequence[tuple[float, float]], essential: Sequence[float]) -> Self:
+        """It holds zero, all that is `essential`, and the `intervals` as far as it can."""
+        known = [interval for interval in intervals if all(map(math.isfinite, interval))]
+        ends = [end for interval in known for end in interval]
+        limit = _FURTHEST * median(max(-lower, upper) for lower, upper in known) if known else 0
         held = [0.0, *filter(math.isfinite, essential), *(min(max(end, -limit), limit) for end in ends)]
         width = max(held) - min(held) or 0.02
         return cls(min(*held, -0.1 * width) - _PADDING * width, max(*held, 0.1 * width) + _PADDING * width)

@@ -120,7 +120,7 @@ def _threshold(row: Change) -> float:
 
 
 def _axis(rows: Sequence[Change], essential: list[float]) -> Axis:
-    return Axis.around([end for row in rows for end in _in_per_cent(row)[::2]], essential)
+    return Axis.around([_in_per_cent(row)[::2] for row in rows], essential)
 
 
 def _line(row: Change, name: str, remark: str, finding: Finding, axis: Axis) -> Line:

@@ -172,6 +172,8 @@ def _block(reading: Reading, effect: Effect) -> Block:
     drivers = sorted(matching(reading.rows(Driver), effect), key=lambda row: -row.importance)[:_MOST_DRIVERS]
     named = ", ".join(f"{row.covariate} ({row.importance:.0%})" for row in drivers)
     lines = [f"These figures use {_part(groups[0])} of the data. The covariates that best split the effect: {named}."]
+    if any(_one_lift_fits(reading, row) for row in matching(reading.results(HeterogeneityWords.test), effect)):
+        lines.append("One relative lift fits everyone, so these may differ only because their levels do.")
     grid = [
         {
             "Subgroup": group.rule,
