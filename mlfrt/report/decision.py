@@ -35,7 +35,7 @@ class Advice:
 
     @property
     def line(self) -> str:
-        return f"{self.style.label} ({self.arm}): {self.reason}"
+        return f"{self.style.label} ({phrases.arm(self.arm)}): {self.reason}"
 
 
 def advice(reading: Reading) -> list[Advice]:

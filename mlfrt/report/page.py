@@ -35,7 +35,7 @@ def _templates() -> Environment:
     templates = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    templates.filters["by_name"] = _by_name
+    templates.filters.update(by_name=_by_name, arm=phrases.arm)
     return templates
 
 

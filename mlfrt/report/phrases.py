@@ -103,12 +103,15 @@ def arm(label: str) -> str:
     return f"arm {label}" if label.isdigit() or label.lower() in TRUTH or len(label) == 1 else label
 
 
-def capped(cap: float | None) -> str:
+def qualifier(cap: float | None, quantile: float | None) -> str:
+    """What an outcome's name does not say, if anything."""
+    if quantile is not None:
+        return f"{quantile:g} quantile"
     return "" if cap is None else f"capped at its {cap:g} quantile"
 
 
-def outcome(name: str, cap: float | None) -> str:
-    return name if cap is None else f"{name} ({capped(cap)})"
+def outcome(name: str, qualifier: str) -> str:
+    return f"{name} ({qualifier})" if qualifier else name
 
 
 def listing(names: Iterable[str], most: int = 3) -> str:

@@ -84,12 +84,13 @@ class Reading:
     def _keys(self, outcome: str) -> dict[str, Any]:
         return next((keys for keys in self.settings["outcomes"] if keys["name"] == outcome), {})
 
-    def cap(self, outcome: str) -> float | None:
+    def qualifier(self, outcome: str) -> str:
         """From the settings, which every format has."""
-        return self._keys(outcome).get("cap")
+        keys = self._keys(outcome)
+        return phrases.qualifier(keys.get("cap"), keys.get("quantile"))
 
     def name(self, outcome: str) -> str:
-        return phrases.outcome(outcome, self.cap(outcome))
+        return phrases.outcome(outcome, self.qualifier(outcome))
 
     def measure(self, outcome: str) -> str:
         """What the estimates of this outcome compare."""

@@ -137,8 +137,7 @@ def _line(row: Change, name: str, remark: str, finding: Finding, axis: Axis) -> 
 
 
 def _remark(reading: Reading, row: Score) -> str:
-    measure = reading.measure(row.outcome)
-    parts = [phrases.capped(reading.cap(row.outcome)), "" if measure == "average" else measure]
+    parts = [reading.qualifier(row.outcome)]
     if row.lower_is_better:
         parts.append("lower is better")
     if not math.isnan(row.threshold):

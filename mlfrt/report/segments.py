@@ -25,6 +25,6 @@ def harmed_segments(reading: Reading) -> list[Statement]:
             sizes = "; ".join(
                 f"{phrases.amount(row.estimate, row.is_rate)} where {row.segment} is {row.value}" for row in harmed
             )
-            text = f"The {reading.measure(score.outcome)} of {reading.subject(score)} hides a segment that is harmed"
+            text = f"The overall effect of {reading.subject(score)} hides a segment that is harmed"
             statements.append(Statement(f"{text}: {sizes}.", tuple(map(_claim, harmed))))
     return statements

@@ -91,7 +91,10 @@ def decisions(
     if goal is None:
         return []
     failed = [check.check for check in checks if check.status == "failed"]
-    names = {outcome.name: phrases.outcome(outcome.name, outcome.cap) for outcome in experiment.outcomes}
+    names = {
+        outcome.name: phrases.outcome(outcome.name, phrases.qualifier(outcome.cap, outcome.quantile))
+        for outcome in experiment.outcomes
+    }
     by_arm = {arm: [row for row in scores if row.arm == arm] for arm in dict.fromkeys(row.arm for row in scores)}
     rulings = [rule(own, healthy=not failed, final=final) for own in by_arm.values()]
 

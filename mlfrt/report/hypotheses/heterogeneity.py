@@ -143,9 +143,9 @@ def _hidden(reading: Reading, score: Score) -> Statement | None:
     moved, subject = _moved(reading, score), reading.subject(score)
     harmed = [group for group in moved if score.lower_is_better == (group.estimate > 0)]
     if harmed and not score.worse:
-        opening, named = f"The average of {subject} hides a group that is harmed", harmed
+        opening, named = f"The overall effect of {subject} hides a group that is harmed", harmed
     elif score.direction == "unclear":
-        opening, named = f"The average of {subject} shows no clear change, but hides an effect that varies", moved
+        opening, named = f"The overall effect of {subject} is not clear of zero, but it hides one that varies", moved
     else:
         return None
     claims = [Claim("varies", score.outcome, score.arm)]
