@@ -13,6 +13,7 @@ from scipy.optimize import brentq
 from scipy.special import stdtr, stdtrit
 
 _LEAST_SKEW = 0.1  # of the estimate; below it the t interval misses on neither side by more than a point
+_MOST_SKEW = 3.0  # a tenth of an event; past it the variance, and not the tail, is what is unknown
 _CLEAR_OF_ZERO = 0.01  # the level at which the control must be above zero, for a ratio to it to mean anything
 _LARGEST_RATIO = 1e6
 
@@ -161,5 +162,5 @@ def _score_reach(quantile: float, skew: float) -> float:
     """
     if skew < _LEAST_SKEW:
         return quantile
-    shift = quantile**2 * skew / 2
+    shift = quantile**2 * min(skew, _MOST_SKEW) / 2
     return float(shift + np.sqrt(quantile**2 + shift**2))

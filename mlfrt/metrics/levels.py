@@ -60,9 +60,6 @@ def estimate_levels(things: Things, *, adjusted: bool, is_rate: bool = False) ->
         shares=np.abs(weights * denominators) / counts,
         slope_leverages=slopes.leverages,
     )
-    # A small arm may have missed the long tail that both arms together show.
-    own_thirds = np.bincount(arms, (weights * residuals) ** 3, 2)
-    pooled_thirds = np.bincount(arms, weights**3 * counts, 2) * np.sum(residuals**3) / counts.sum()
     n_control, n_treated = np.rint(np.bincount(arms, units, 2)).astype(int).tolist()
     levels = levels + things.offset
     variances = np.sum([part.covariance.diagonal() for part in parts], axis=0)
@@ -71,7 +68,7 @@ def estimate_levels(things: Things, *, adjusted: bool, is_rate: bool = False) ->
         parts,
         n_control,
         n_treated,
-        third_moments=np.array([own_thirds, pooled_thirds]),
+        third_moments=_third_moments(things, weights, residuals),
         rate_sizes=_rate_sizes(levels, variances, 1 / np.bincount(arms, weights**2 * units, 2)) if is_rate else None,
     )
 
@@ -118,6 +115,17 @@ def _slopes(things: Things, weights: np.ndarray, plain: np.ndarray) -> _Slopes:
     kept = np.clip(slopes, 0, _STEEPEST)
     loadings = (o * c / counts)[:, None] * fitted_on / spreads * (kept == slopes)
     return _Slopes(kept, loadings, squares / counts / spreads[arms] * (kept == slopes)[arms])
+
+
+def _third_moments(things: Things, weights: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """Of each level: from its own arm, and from both, since a small arm may have missed the long tail."""
+    if (groups := things.blocks if things.clusters is None else things.clusters) is not None:
+        # What sets the groups apart is in both arms alike, and leaves the comparison.
+        means = np.bincount(groups, residuals) / np.maximum(np.bincount(groups, things.counts), 1)
+        residuals = residuals - things.counts * means[groups]
+    own = np.bincount(things.arms, (weights * residuals) ** 3, 2)
+    pooled = np.bincount(things.arms, weights**3 * things.counts, 2) * np.sum(residuals**3) / things.counts.sum()
+    return np.array([own, pooled])
 
 
 def _rate_sizes(rates: np.ndarray, variances: np.ndarray, n_weighted: np.ndarray) -> np.ndarray:

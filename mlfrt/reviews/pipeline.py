@@ -30,7 +30,7 @@ def run_review(
         earlier = runner.step("look for an earlier review", store.current, experiment.id, plan, retry=True)
         if earlier is not None:
             return earlier
-    checks = runner.step("validate", validate, experiment, plan.units)
+    checks = runner.step("validate", validate, experiment, plan.units, runner)
     if store:
         runner.saved = runner.step("open checkpoints", Checkpoints, store.files, experiment.id, plan.key, retry=True)
     comparisons = runner.prepare(

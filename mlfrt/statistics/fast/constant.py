@@ -29,7 +29,7 @@ class Constants:
         sizes, squares, predictions, *versions = totals.whole
         versions = [_within_strata(version, sizes, things) for version in versions]
         if things.clustered:
-            versions[0] = _of_cluster_means(versions[0], sizes, squares, predictions, things)
+            versions = [_of_cluster_means(version, sizes, squares, predictions, things) for version in versions]
         variances = np.square(versions) @ things.variances
         self._weights = versions / np.sqrt(np.maximum(variances, 1e-300))[:, None]
         # A draw's own variance is the sum of e^2 (z - pi)^2, and (z - pi)^2 = pi (1 - pi) + (1 - 2 pi)(z - pi).

@@ -14,12 +14,21 @@ from mlfrt.statistics.fast.candidates import Regions, add_varying_effects, signa
 from mlfrt.statistics.fast.cells import Cells
 from mlfrt.statistics.fast.constant import Constants, basic_weights
 from mlfrt.statistics.fast.mixture import MixtureBuilder
-from mlfrt.statistics.fast.priors import OF_EXPOSURE, OF_TREATMENT
+from mlfrt.statistics.fast.priors import prior_of_effects
 from mlfrt.statistics.fast.screening import MainEffects, paired_covariates
 from mlfrt.statistics.fast.spread import Spread
 from mlfrt.statistics.fast.totals import Form, Totals, Weights, is_lopsided
-from mlfrt.statistics.fast.versions import Versions
 from mlfrt.statistics.folds import Centring
+
+# A constant on clipped residuals (Huber's score) shows a shift that outliers, or the baseline's misses, would hide.
+_OF_CLIPPED = 0.06  # its weight, out of the constant's
+_CLIP = 1.5  # median absolute deviations; nearer suits heavier tails, and further the normal
+
+
+def _clip(residuals: np.ndarray) -> tuple[float, float] | None:
+    median = float(np.median(residuals))
+    reach = _CLIP * float(np.median(np.abs(residuals - median)))
+    return (median - reach, median + reach) if reach else None
 
 
 class EffectForm(Form[Scorer]):
@@ -29,7 +38,8 @@ class EffectForm(Form[Scorer]):
         self._centring = Centring.learn(problem.residuals, problem.blocks)
         residuals = problem.residuals - self._centring.of(problem.blocks)
         self.scale = float(residuals.std()) or 1.0
-        self._versions = Versions.learn(problem, residuals / self.scale)
+        # Clipping looks at the median, which may move under a null about means, and is no guide to rare events.
+        self._clip = None if problem.lumpy or problem.on_average else _clip(residuals / self.scale)
 
         predicted = Covariates.encode(pd.DataFrame({"baseline": problem.predictions}))
         (self._predictions_encoder,) = predicted.encoders.values()
@@ -40,9 +50,10 @@ class EffectForm(Form[Scorer]):
         sums = self.cells.sums(self.cells.codes(covariates.bins), np.array([problem.regressor_variance, rest, rest**2]))
         self.masses = problem.expansion * sums[0]
 
-        prior, builder = OF_TREATMENT if problem.regressor_is_arm else OF_EXPOSURE, MixtureBuilder(self.cells.count)
-        constants = builder.reserve(len(self._versions.shares))
-        builder.each(constants, prior.constant * self._versions.shares, signal(1))
+        prior, builder = prior_of_effects(problem), MixtureBuilder(self.cells.count)
+        weights = [prior.constant] if self._clip is None else [prior.constant - _OF_CLIPPED, _OF_CLIPPED]
+        constants = builder.reserve(len(weights))
+        builder.each(constants, np.array(weights), signal(1))
         # Regions are sized as if the regressor were an arm, whatever its units.
         unit = 1.0 if problem.regressor_is_arm else 4 * problem.regressor_variance.mean()
         regions = Regions(covariates, self.cells, builder, self.masses / unit, False, sums[1:], problem.event_rate)
@@ -59,7 +70,9 @@ class EffectForm(Form[Scorer]):
             drawn.append((1 - 2 * problem.regressor_mean) * residuals**2)
         elif self.lopsided:
             fixed.append((1 - 2 * problem.regressor_mean) * residuals * fixed[0])
-        whole = basic_weights(residuals, problem.predictions) + self._versions.of(residuals, problem.predictions)
+        whole = basic_weights(residuals, problem.predictions)
+        if self._clip is not None:
+            whole.append(np.clip(residuals, *self._clip))
         return Weights(self.cells.codes(np.vstack([problem.covariates.bins, predicted_bins])), drawn, fixed, whole)
 
     def scorer(self, totals: Totals) -> Scorer:

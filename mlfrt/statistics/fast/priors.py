@@ -7,6 +7,10 @@ others' cost, but only by the logarithm: halving a weight asks for 1.4 more in t
 
 from typing import NamedTuple
 
+import numpy as np
+
+from mlfrt.statistics.base import Problem
+
 
 class Prior(NamedTuple):
     constant: float
@@ -21,8 +25,25 @@ class Prior(NamedTuple):
     surface: float  # smooth in two covariates
 
 
-# Most real effects are small and near constant, so the constant keeps most of the weight.
-OF_TREATMENT = Prior(0.62, 0.05, 0.02, 0.02, 0.04, 0.03, 0.04, 0.15, 0.02, 0.01)
-OF_EXPOSURE = Prior(0.38, 0.08, 0.04, 0.04, 0.07, 0.05, 0.09, 0.19, 0.03, 0.03)
+# A small experiment can show only large effects, and those often vary.
+_OF_LARGE_EFFECTS = Prior(0.38, 0.08, 0.04, 0.04, 0.08, 0.06, 0.09, 0.18, 0.02, 0.03)
+# A larger one is run to find a small effect, and most of those are near constant.
+_OF_SMALL_EFFECTS = Prior(0.70, 0.02, 0.005, 0.01, 0.015, 0.015, 0.015, 0.19, 0.025, 0.005)
+# On a rare or skewed outcome a few units hold most of a region's evidence, so the search costs more and finds less.
+_OF_SKEWED_OUTCOMES = Prior(0.84, 0.02, 0.005, 0.015, 0.015, 0.02, 0.015, 0.055, 0.01, 0.005)
+_SMALL, _LARGE = 300, 1_000  # units; between them the weights move from the first prior to another
+_SKEWED = 1.5
+
 # Here the rival is the F test of a linear effect.
 OF_VARIATION = Prior(0.0, 0.42, 0.04, 0.12, 0.05, 0.05, 0.12, 0.14, 0.04, 0.02)
+
+
+def prior_of_effects(problem: Problem) -> Prior:
+    """It depends on the table's size and the pooled outcome, and so not on the arms."""
+    if not problem.regressor_is_arm:
+        return _OF_LARGE_EFFECTS
+    centred = problem.outcome - problem.outcome.mean()
+    skewed = abs(np.mean(centred**3)) > _SKEWED * centred.var() ** 1.5
+    if_large = _OF_SKEWED_OUTCOMES if skewed or problem.on_average else _OF_SMALL_EFFECTS
+    way = np.interp(np.log(len(centred) * problem.expansion), np.log([_SMALL, _LARGE]), [0, 1])
+    return Prior(*(1 - way) * np.array(_OF_LARGE_EFFECTS) + way * np.array(if_large))
