@@ -1,14 +1,14 @@
 """A folder of experiments, every night."""
 
-from functools import partial
-
-from mlfrt.flows.review import review_experiment
-from mlfrt.tasks.publishing import notify, publish_digest
-from prefect import flow
+from mlfrt.flows.isolated import FlowReviewer
+from mlfrt.tasks.publishing import publish_digest, tell
+from prefect import flow, get_run_logger
 
 from mlfrt.errors import InputError
 from mlfrt.locations import DEFAULT_STORE
-from mlfrt.operations.nightly import Digest, review_folder
+from mlfrt.operations.digest import Digest
+from mlfrt.operations.nightly import night
+from mlfrt.operations.visits import Visitor
 from mlfrt.reviews.storing import Store
 
 
@@ -16,7 +16,7 @@ class NightlyError(Exception):
     """Ends the run as failed, with a message that names the experiments."""
 
     def __init__(self, digest: Digest) -> None:
-        super().__init__(digest.subject)
+        super().__init__(" ".join([digest.subject, *digest.faults]))
         self.digest = digest
 
 
@@ -27,21 +27,23 @@ def nightly(
     notification_block: str | None = None,
     workers: int | None = None,
     dask: str | None = None,
+    timeout: float | None = None,
+    as_of: str | None = None,
 ) -> Digest:
-    """Review what has closed or changed, and check the health of what is running."""
+    """
+    Review what has closed or changed, and check the health of what is running. Each review is a subflow in a process
+    of its own, with `timeout` seconds unless its file says otherwise. `as_of` replaces that key in every file.
+    """
+    stored = Store(store)
     try:
-        digest = review_folder(
-            directory, partial(review_experiment, store=store, skip_unchanged=True, workers=workers, dask=dask)
-        )
+        visitor = Visitor(directory, stored, FlowReviewer(workers, dask), timeout=timeout, as_of=as_of)
     except InputError as error:
-        if notification_block:
-            notify(notification_block, "the nightly run failed", str(error))
+        tell(notification_block, stored, "the nightly run failed", str(error))
         raise
-    try:
-        publish_digest(digest, Store(store))
-    finally:  # a full store is when the message matters most
-        if notification_block:
-            notify(notification_block, digest.subject, digest.text())
-    if digest.failed:
+    with night(visitor) as digest:
+        digest.faults += tell(notification_block, stored, digest.subject, digest.text())
+        get_run_logger().info("%d experiment files in %s: %s", len(visitor.entries), directory, digest.subject)
+        publish_digest(digest)
+    if digest.went_wrong:
         raise NightlyError(digest)
     return digest

@@ -1,15 +1,19 @@
 """An experiment has closed: review it now."""
 
+from dataclasses import replace
 from functools import partial
 
-from mlfrt.flows.review import review_experiment
+from mlfrt.flows.isolated import FlowReviewer
 from mlfrt.tasks import steps
-from mlfrt.tasks.publishing import notify
-from prefect import flow
+from mlfrt.tasks.publishing import tell
+from prefect import flow, get_run_logger
+from prefect.runtime import flow_run
 
+from mlfrt.errors import UnavailableError
 from mlfrt.locations import DEFAULT_STORE
-from mlfrt.operations.closing import RESOURCE_PREFIX
-from mlfrt.operations.folder import find_experiment, list_experiments
+from mlfrt.operations.closing import RESOURCE_PREFIX, closable, run_name, until_recorded
+from mlfrt.operations.findings import Finding, note_failure
+from mlfrt.operations.visits import Visitor
 from mlfrt.records.review import Review
 from mlfrt.report.escaping import printable
 from mlfrt.report.text import summary
@@ -17,7 +21,7 @@ from mlfrt.reviews.storing import Store
 from mlfrt.store.closes import record_close
 
 
-@flow(name="review-on-close", flow_run_name="{resource} closed", persist_result=False)
+@flow(name="review-on-close", flow_run_name=lambda: run_name(flow_run.parameters["resource"]), persist_result=False)
 def review_on_close(
     resource: str,
     directory: str,
@@ -25,17 +29,34 @@ def review_on_close(
     notification_block: str | None = None,
     workers: int | None = None,
     dask: str | None = None,
+    timeout: float | None = None,
 ) -> Review:
     """`resource` is the event's resource id, experiment.ID. It is all that an event can set."""
-    name = resource.removeprefix(RESOURCE_PREFIX)
+    name, stored = resource.removeprefix(RESOURCE_PREFIX), Store(store)
     try:
-        entry = find_experiment(list_experiments(directory), name)
-        steps.named_step("record the close", retry=True)(partial(record_close, Store(store).files, entry.id))
-        review = review_experiment(str(entry.path), store, skip_unchanged=True, workers=workers, dask=dask)
+        with until_recorded():
+            visitor = Visitor(directory, stored, FlowReviewer(workers, dask), timeout=timeout)
+        entry = closable(visitor.entries, name)
+        with until_recorded():
+            asked_at = flow_run.scheduled_start_time
+            steps.named_step("record the close", retry=True)(partial(record_close, stored.files, entry.id, asked_at))
+        finding = visitor.attempt(entry)
     except Exception as error:
-        if notification_block:
-            notify(notification_block, printable(f"the review of {name[:200]} failed"), printable(str(error)))
+        failure = note_failure(stored.files, name[:200], error)
+        tell(notification_block, stored, printable(f"the review of {name[:200]} failed"), printable(failure.line))
         raise
-    if notification_block and not review.unchanged:
-        notify(notification_block, f"{name} is reviewed", summary(review))
+    review = replace(stored.open(entry.id), unchanged=not finding.is_new_review)
+    get_run_logger().info(
+        "%s %s Its report is %s", "Unchanged." if review.unchanged else "Reviewed.", finding.line, review.report
+    )
+    if finding.is_new_review:
+        for fault in tell(notification_block, stored, _subject(finding), summary(review)):
+            raise UnavailableError(f"{entry.id} is reviewed and stored. {fault}")
     return review
+
+
+def _subject(finding: Finding) -> str:
+    if finding.decision_changed:
+        return f"the decision on {finding.experiment_id} changed"
+    unhealthy = finding.latest is not None and finding.latest.failed_checks
+    return f"{finding.experiment_id} is reviewed" + (", and failed a health check" if unhealthy else "")

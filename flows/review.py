@@ -3,13 +3,14 @@
 from pathlib import Path
 from typing import Any
 
-from mlfrt.tasks.publishing import publish_review
+from mlfrt.tasks.publishing import log_review, publish_review
 from mlfrt.tasks.runner import task_runner
-from prefect import flow
+from prefect import flow, get_run_logger
 from prefect.runtime import flow_run
 
 from mlfrt.experiment.loading import load_experiment
 from mlfrt.locations import DEFAULT_STORE
+from mlfrt.operations import reviewers
 from mlfrt.operations.cluster import dask_address
 from mlfrt.operations.folder import experiment_id
 from mlfrt.records.review import Review
@@ -35,8 +36,12 @@ def review_experiment(
     Review the experiment in a file, or in a mapping with the same keys: load, validate, balance, conditioning,
     the mapped statistics, aggregate, store and publish. Each is a task, or a set of mapped ones.
     """
+    declared = load_experiment(experiment, overrides)
+    get_run_logger().info("Reading %s.", ", ".join(source.name for source in declared.sources))
     with task_runner(workers=workers, dask=dask_address(dask)) as runner:
-        review = run_review(load_experiment(experiment, overrides), Store(store), runner, skip_unchanged=skip_unchanged)
+        loaded = reviewers.already_loaded.get()
+        review = run_review(declared, Store(store), runner, skip_unchanged=skip_unchanged, loaded=loaded)
+        log_review(review)
         if not review.unchanged:
             runner.step("publish", publish_review, review, retry=True)
         runner.show_progress(100)

@@ -1,17 +1,19 @@
-"""Artifacts for the UI, digests and notifications."""
+"""Artifacts and logs for the UI, and notifications."""
 
-from typing import Any
+from functools import partial
 
 from mlfrt.tasks.options import RETRYING
-from prefect import task
+from prefect import get_run_logger, task
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
-from prefect.blocks.core import Block
+from prefect.utilities.annotations import quote
 
 from mlfrt.errors import InputError, UnavailableError
-from mlfrt.operations.nightly import Digest, save_digest
+from mlfrt.operations import outbox
+from mlfrt.operations.digest import Digest
+from mlfrt.operations.notifiers import load_notifier, send
 from mlfrt.records.review import Review
-from mlfrt.report.digest import artifact_tables
-from mlfrt.report.escaping import markdown
+from mlfrt.report.digest import artifact_tables, digest_lines
+from mlfrt.report.escaping import markdown, printable
 from mlfrt.report.markdown import plots_markdown, verdict_markdown
 from mlfrt.reviews.storing import Store
 from mlfrt.store.files import slug
@@ -28,24 +30,36 @@ def publish_review(review: Review) -> None:
         create_markdown_artifact(plots, key=f"{key}-plots", description="Plots")
 
 
+def log_review(review: Review) -> None:
+    logger, run = get_run_logger(), review.run
+    logger.info(printable(f"Read {run['n_units']:,} units. {run['design']}."))
+    logger.info("\n".join(map(printable, [f"Found: {run['headline']}.", *digest_lines(review)])))
+    for warning in review.warnings:
+        logger.warning(printable(warning))
+    stored = "Nothing has changed since review" if review.unchanged else "Stored review"
+    logger.info(printable(f"{stored} {run['review_id']}: {review.report}"))
+
+
+def publish_digest(digest: Digest) -> None:
+    _publish_digest(quote(digest))  # type: ignore[call-overload]
+
+
 @task(name="publish the digest", task_run_name="publish the digest", **RETRYING)
-def publish_digest(digest: Digest, store: Store) -> None:
-    save_digest(store.files, digest)
+def _publish_digest(digest: Digest) -> None:
     create_markdown_artifact(digest.text(markdown), key="nightly-digest", description=markdown(digest.subject))
 
 
 @task(name="notify", task_run_name="notify", **RETRYING)
 def notify(block: str, subject: str, body: str) -> None:
     """`block` is a saved notification block's slug, such as slack-webhook/experiments."""
-    try:
-        notifier: Any = Block.load(block)
-    except ValueError:
-        raise InputError(f"The server has no block {block!r}. Save one, and name it as type/name.") from None
-    try:
-        with notifier.raise_on_failure():
-            notifier.notify(body=body, subject=f"mlfrt: {subject}")
-    except Exception as error:
-        # The error's own text would quote the webhook's address, which is a secret.
-        raise UnavailableError(
-            f"The block {block!r} could not notify ({type(error).__name__}). Check its settings."
-        ) from None
+    send(load_notifier(block), subject, body)
+
+
+def tell(block: str | None, store: Store, subject: str, body: str) -> list[str]:
+    """Notify, if there is a block to do it. Returns what went wrong."""
+    if block:
+        try:
+            outbox.post(store.files, subject, body, partial(notify, block))
+        except (InputError, UnavailableError) as error:
+            return [f"{error} The message will go with the next one."]
+    return []

@@ -33,12 +33,16 @@ def run(*arguments, env=None, **options):
     )
 
 
-@contextmanager
 def background(log, *arguments, env=None, **options):
+    return started(log, python(*arguments), os.environ | (env or {}), **options)
+
+
+@contextmanager
+def started(log, command, environment, **options):
     with log.open("w") as output:
         process = subprocess.Popen(
-            python(*arguments),
-            env=os.environ | (env or {}),
+            command,
+            env=environment,
             stdout=output,
             stderr=output,
             start_new_session=True,

@@ -23,7 +23,7 @@ def demo_from(requirement, tmp_path, *flags):
     demo = run(site / "bin" / "mlfrt", "demo", *flags, cwd=project, env=environment)
     assert (demo.returncode, demo.stderr) == (0, "")
     assert f"experiment files: {site}" in demo.stdout
-    assert len(list(project.glob("mlfrt-store/reviews/*/*/report.html"))) == 4
+    assert len(list(project.glob("mlfrt-store/reviews/*/*/report.html"))) == len(list((ROOT / "data").glob("*.yaml")))
 
 
 def test_from_a_wheel(tmp_path):

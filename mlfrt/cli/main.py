@@ -10,6 +10,7 @@ from typing import NoReturn
 from mlfrt import telemetry
 from mlfrt.cli.parser import build_parser
 from mlfrt.errors import InputError, UnavailableError
+from mlfrt.locations import provide_home
 from mlfrt.report.escaping import printable
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -23,6 +24,7 @@ def run() -> NoReturn:
 def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
     telemetry.switch_off()
+    provide_home()
     # Prefect's logs, tracebacks included, still reach its server. The terminal gets our own words.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     if not logging.getLogger("mlfrt").handlers:

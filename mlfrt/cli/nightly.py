@@ -9,48 +9,61 @@ from mlfrt.cli.main import DONE, FAILED
 from mlfrt.cli.progress_bar import progress_bar
 from mlfrt.cli.reviewing import on_prefect
 from mlfrt.errors import InputError
-from mlfrt.experiment.loading import load_experiment
-from mlfrt.operations.folder import list_experiments
-from mlfrt.operations.nightly import Digest, review_folder, save_digest
-from mlfrt.reviews.direct import review_directly
+from mlfrt.experiment.times import moment_in
+from mlfrt.operations.digest import Digest
+from mlfrt.operations.folder import require_folder
+from mlfrt.operations.nightly import night
+from mlfrt.operations.reviewers import Reviewer
+from mlfrt.operations.visits import Visitor
 from mlfrt.reviews.storing import Store
 
 
-def _review_folder(directory: str, options: Namespace, notify: str | None) -> Digest:
+def _review_folder(
+    directory: str,
+    options: Namespace,
+    notify: str | None = None,
+    timeout: float | None = None,
+    as_of: str | None = None,
+) -> Digest:
     store, directory = Store(options.store), str(Path(directory).absolute())
-    list_experiments(directory)
-    if options.direct and notify:
-        raise InputError("--notify needs Prefect, so it cannot go with --direct.")
     with progress_bar():
         if options.direct:
-            digest = review_folder(
-                directory,
-                lambda path: review_directly(
-                    load_experiment(path), store, workers=options.workers, skip_unchanged=True
-                ),
-            )
-            save_digest(store.files, digest)
-            return digest
+            visitor = Visitor(directory, store, Reviewer(options.workers), timeout=timeout, as_of=as_of)
+            with night(visitor) as digest:
+                return digest
+        require_folder(directory)  # a mistake here should not wait for a server
         with on_prefect(options):
             from mlfrt.flows import nightly as flow
+            from mlfrt.operations.notifiers import load_notifier
 
+            if notify:
+                load_notifier(notify)
             try:
-                return flow.nightly(directory, store.files.location, notify, options.workers, options.dask)
+                return flow.nightly(
+                    directory, store.files.location, notify, options.workers, options.dask, timeout, as_of
+                )
             except flow.NightlyError as error:
                 return error.digest
 
 
 def _finish(digest: Digest, options: Namespace, *closing: str) -> int:
     print(json.dumps(digest.as_dict(), indent=1) if options.json else "\n".join([digest.text(), *closing]))
-    return FAILED if digest.failed else DONE
+    return FAILED if digest.went_wrong else DONE
 
 
 def nightly(options: Namespace) -> int:
-    return _finish(_review_folder(options.directory, options, options.notify), options)
+    if options.direct and options.notify:
+        raise InputError("--notify needs Prefect, so it cannot go with --direct.")
+    if options.as_of is not None:
+        try:
+            moment_in(None, options.as_of)
+        except ValueError as error:
+            raise InputError(f"--as-of: {error}, not {options.as_of!r}.") from None
+    return _finish(_review_folder(options.directory, options, options.notify, options.timeout, options.as_of), options)
 
 
 def demo(options: Namespace) -> int:
     examples = next(folder for root in mlfrt.__path__ if (folder := Path(root, "data")).is_dir())
-    digest = _review_folder(str(examples), options, None)
+    digest = _review_folder(str(examples), options)
     index = Store(options.store).files.address("index.html")
     return _finish(digest, options, "", f"All reports: {index}", f"The examples' experiment files: {examples}")

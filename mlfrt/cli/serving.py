@@ -2,23 +2,26 @@
 
 import re
 import signal
+import threading
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from pathlib import Path
 from zoneinfo import available_timezones
 
-import psutil
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.settings import get_current_settings
 
 from mlfrt.cli.main import DONE
 from mlfrt.errors import InputError, suggest
-from mlfrt.locations import absolute
+from mlfrt.execution.retries import with_retries
+from mlfrt.locations import has_home
 from mlfrt.operations import server
 from mlfrt.operations.closing import close_experiment
 from mlfrt.operations.cluster import dask_address
-from mlfrt.operations.folder import list_experiments
+from mlfrt.operations.folder import list_experiments, require_folder
+from mlfrt.operations.service_log import log_to_standard_error
 from mlfrt.operations.session import refusals_explained
+from mlfrt.store.files import Files
 
 
 def _cron(options: Namespace) -> str:
@@ -38,46 +41,51 @@ def _cron(options: Namespace) -> str:
 
 def serve(options: Namespace) -> int:
     cron, count = _cron(options), len(list_experiments(options.directory))
-    directory, store = str(Path(options.directory).resolve()), absolute(options.store)
+    directory, files = str(require_folder(options.directory)), Files(options.store)
     dask_address(options.dask)  # a missing extra should not wait for a server
+    if not server.configured_api():
+        server.require_protection(options.host)
+    with_retries(files.require_writable)
     parameters = {
         "directory": directory,
-        "store": store,
+        "store": files.location,
         "notification_block": options.notify,
         "workers": options.workers,
         "dask": options.dask,
+        "timeout": options.timeout,
     }
-    for stop in (signal.SIGTERM, signal.SIGINT):  # a shell's background job starts with SIGINT ignored
-        signal.signal(stop, signal.default_int_handler)
+    _on_stop(signal.default_int_handler)
+    log_to_standard_error()
     with suppress(KeyboardInterrupt), ExitStack() as stack:
+        stopping, own = threading.Event(), None
         if api := server.configured_api():
             server.require_reachable(api)
             ui = get_current_settings().ui_url or api.removesuffix("/api")
         else:
-            api = stack.enter_context(server.own_server(options.host, options.port, unattended=True))
-            ui = api.removesuffix("/api")
-        stack.callback(_end_flow_runs, {child.pid for child in psutil.Process().children()})
+            own = stack.enter_context(server.started_server(options.host, options.port, unattended=True))
+            api, ui = own.api, own.api.removesuffix("/api")
+            stack.enter_context(server.using(api))
         stack.enter_context(refusals_explained(api))
         from mlfrt.flows.serving import serve_deployments
 
         def ready() -> None:
-            server.remember_serving(str(api), directory, store)
+            _on_stop(lambda *_: stopping.set())  # from here on, a stop waits for the request in hand
+            server.remember_serving(str(api), directory, files.location)
             print(f"Prefect UI: {server.shown(ui)}")
-            print(f"Serving {count} experiments in {directory}; reviews go to {store}.")
+            print(f"Serving {count} experiments in {directory}; reviews go to {files.location}.")
+            if not count:
+                print("Warning: the folder has no experiment files (*.yaml).")
+            if own and not has_home():
+                print(f"This user has no home. Prefect's history and its queue are in {get_current_settings().home}.")
             print(f"Nightly at cron '{cron}' ({options.timezone}), and on `mlfrt close ID`. Ctrl-C stops.", flush=True)
 
-        serve_deployments(parameters, cron=cron, timezone=options.timezone, ready=ready)
+        serve_deployments(parameters, cron=cron, timezone=options.timezone, ready=ready, stopping=stopping, server=own)
     return DONE
 
 
-def _end_flow_runs(spared: set[int]) -> None:
-    """Reviews still running are our children. Their finished chunks are kept for the next run."""
-    children = [child for child in psutil.Process().children(recursive=True) if child.pid not in spared]
-    for end in (psutil.Process.terminate, psutil.Process.kill):
-        for child in children:
-            with suppress(psutil.NoSuchProcess):
-                end(child)
-        children = psutil.wait_procs(children, timeout=5)[1]
+def _on_stop(handler: Callable[..., object]) -> None:
+    for stop in (signal.SIGTERM, signal.SIGINT):  # a shell's background job starts with SIGINT ignored
+        signal.signal(stop, handler)
 
 
 def close(options: Namespace) -> int:

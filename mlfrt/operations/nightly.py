@@ -1,77 +1,94 @@
-"""Reviewing a whole folder, and the digest that it leaves."""
+"""Reviewing a whole folder, and leaving its digest in the store."""
 
 import logging
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
-from typing import Any
 
-from mlfrt.errors import InputError, UnavailableError
-from mlfrt.operations.folder import find_experiment, list_experiments
-from mlfrt.records.review import Review
-from mlfrt.report.escaping import markdown, printable
+from mlfrt.errors import UnavailableError
+from mlfrt.execution import progress
+from mlfrt.execution.retries import with_retries
+from mlfrt.operations import identities
+from mlfrt.operations.digest import Digest
+from mlfrt.operations.findings import Finding, untold
+from mlfrt.operations.folder import Entry
+from mlfrt.operations.tracks import read_track
+from mlfrt.operations.visits import Visitor
+from mlfrt.report.escaping import markdown
+from mlfrt.store.closes import is_closed
 from mlfrt.store.files import Files
 
 logger = logging.getLogger("mlfrt")
 
-_TITLES = {
-    "failed": "Failed",
-    "reviewed": "Reviewed",
-    "health_checked": "Running, health checks only",
-    "skipped": "Unchanged",
-}
+
+@contextmanager
+def night(visitor: Visitor) -> Iterator[Digest]:
+    """
+    Reviews the folder, and yields its digest to be passed on. What the digest tells is forgotten only after that,
+    so a night that is killed leaves it to the next.
+    """
+    files, digest = visitor.store.files, _review_folder(visitor)
+    tray, waiting = untold(files), {}
+    with _noting_faults(digest):
+        waiting = with_retries(tray.waiting)
+    own = {(finding.experiment_id, finding.at) for finding in digest.findings}
+    digest.earlier = [finding for finding in waiting.values() if (finding.experiment_id, finding.at) not in own]
+    saved = False
+    with _noting_faults(digest):
+        with_retries(save_digest, files, digest)
+        saved = True
+    yield digest
+    with _noting_faults(digest):
+        with_retries(tray.clear, waiting if saved else [])
 
 
-@dataclass
-class Digest:
-    """For each outcome of the night, the experiments' ids and a line about each."""
-
-    groups: dict[str, dict[str, str]] = field(default_factory=lambda: {group: {} for group in _TITLES})
-    reports: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def failed(self) -> list[str]:
-        return list(self.groups["failed"])
-
-    @property
-    def subject(self) -> str:
-        counts = f"{len(self.groups['reviewed'])} reviewed, {len(self.groups['skipped'])} unchanged"
-        return printable(
-            f"{counts}, {len(self.failed)} failed" + (f": {', '.join(self.failed)}" if self.failed else "")
-        )
-
-    def text(self, escape: Callable[[str], str] = printable) -> str:
-        lines = [escape(self.subject)]
-        for group, experiments in self.groups.items():
-            lines += ["", f"{_TITLES[group]}:", ""] if experiments else []
-            for name, line in experiments.items():
-                lines.append(f"- {escape(name)}: {escape(line)}")
-                lines += [f"  {escape(self.reports[name])}"] if name in self.reports else []
-        return "\n".join(lines)
-
-    def as_dict(self) -> dict[str, Any]:
-        return {group: list(names) for group, names in self.groups.items()} | {
-            "errors": self.groups["failed"],
-            "reports": self.reports,
-        }
-
-
-def review_folder(directory: str, review_one: Callable[[str], Review]) -> Digest:
+def _review_folder(visitor: Visitor) -> Digest:
     """One broken experiment never stops the others."""
-    entries, digest = list_experiments(directory), Digest()
-    for entry in entries:
-        try:
-            review = review_one(str(find_experiment(entries, entry.id).path))
-        except (InputError, UnavailableError) as error:
-            digest.groups["failed"][entry.id] = str(error)
-        except Exception as error:
-            logger.debug("The review of %s crashed", entry.id, exc_info=True)
-            digest.groups["failed"][entry.id] = f"Unexpected {type(error).__name__}: {error}"
-        else:
-            group = "skipped" if review.unchanged else "reviewed" if review.run["scope"] == "full" else "health_checked"
-            digest.groups[group][entry.id] = f"{review.run['headline']}."
-            digest.reports[entry.id] = str(review.report)
+    files, entries, digest = visitor.store.files, visitor.entries, Digest()
+    if not entries:
+        digest.notices.append(
+            f"{visitor.directory} has no experiment files (*.yaml). Check that it is the right folder."
+        )
+    try:
+        with_retries(files.require_writable)
+        queue = with_retries(_by_urgency, files, entries)
+    except UnavailableError as error:
+        digest.findings = [Finding(experiment_id=entry.id, group="failed", error=str(error)) for entry in entries]
+        return digest
+    listener, findings = progress.listener.get(), {}
+    listener.planned(len(queue))
+    for entry in queue:
+        finding = findings[entry] = visitor.visit(entry)
+        if finding.group != "skipped":
+            logger.info("%s: %s", entry.id, finding.line)
+        listener.finished(entry.id)
+    digest.findings = [findings[entry] for entry in entries]
+    with _noting_faults(digest):
+        identities.note_absences(files, visitor.departed, entries)
+        digest.notices += with_retries(identities.stray_closes, files, entries)
+        with_retries(visitor.store.refresh_index)
     return digest
+
+
+def _by_urgency(files: Files, entries: list[Entry]) -> list[Entry]:
+    """Closes that wait for their review go first, and whatever failed or hung last time goes last."""
+
+    def rank(entry: Entry) -> tuple[bool, bool]:
+        track = read_track(files, entry.id)
+        reviewed = track.latest is not None and track.latest.scope == "full"
+        return track.unfinished, reviewed or not is_closed(files, entry.id)
+
+    return sorted(entries, key=rank)
+
+
+@contextmanager
+def _noting_faults(digest: Digest) -> Iterator[None]:
+    """A failing store is when the digest matters most."""
+    try:
+        yield
+    except UnavailableError as error:
+        if str(error) not in digest.faults:
+            digest.faults.append(str(error))
 
 
 def save_digest(files: Files, digest: Digest) -> None:

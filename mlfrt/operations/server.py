@@ -56,6 +56,15 @@ def _is_loopback(host: str) -> bool:
     return host == "localhost"
 
 
+def require_protection(host: str) -> None:
+    password = get_current_settings().server.api.auth_string
+    if not _is_loopback(host) and not (password and password.get_secret_value()):
+        raise InputError(
+            f"Binding to {host} would let anyone on the network run code here. Require authentication by "
+            "setting PREFECT_SERVER_API_AUTH_STRING to user:password, or leave --host out."
+        )
+
+
 def _claim_port(host: str, port: int) -> int:
     """Port 0 asks for any free one."""
     try:
@@ -73,6 +82,10 @@ class Server:
     process: "subprocess.Popen[bytes]"
     log: Path
 
+    def require_running(self) -> None:
+        if (status := self.process.poll()) is not None:
+            raise UnavailableError(f"The Prefect server has died, with status {status}. See {self.log}.")
+
 
 @contextmanager
 def own_server(host: str = LOOPBACK, port: int = 0, *, unattended: bool = False) -> Iterator[str]:
@@ -88,13 +101,7 @@ def started_server(host: str = LOOPBACK, port: int = 0, *, unattended: bool = Fa
     the usual database. Only an `unattended` one has the UI, the scheduler and the triggers.
     """
     settings = get_current_settings()
-    if not _is_loopback(host) and not (
-        settings.server.api.auth_string and settings.server.api.auth_string.get_secret_value()
-    ):
-        raise InputError(
-            f"Binding to {host} would let anyone on the network run code here. Require authentication by "
-            "setting PREFECT_SERVER_API_AUTH_STRING to user:password, or leave --host out."
-        )
+    require_protection(host)
     port, home = _claim_port(host, port), settings.home
     reachable = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
     api = f"http://{f'[{reachable}]' if ':' in reachable else reachable}:{port}/api"

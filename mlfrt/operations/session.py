@@ -46,10 +46,15 @@ def refusals_explained(api: str) -> Iterator[None]:
         raise UnavailableError(f"The Prefect server at {server.shown(api)} answered {status}. {remedy}") from None
 
 
+def flush_history() -> None:
+    """Send the task runs and logs that are still queued in this process."""
+    EventsWorker.drain_all(timeout=_RECORDING_SECONDS)
+    APILogWorker.drain_all(timeout=_RECORDING_SECONDS)
+
+
 def _await_history(started: datetime) -> None:
     """Task runs reach the server as events. Wait until it has written them, before it is stopped."""
-    EventsWorker.drain_all()
-    APILogWorker.drain_all()
+    flush_history()
     since = TaskRunFilter.model_validate({"expected_start_time": {"after_": started}})
     deadline, before = time.monotonic() + _RECORDING_SECONDS, None
     with get_client(sync_client=True) as client, suppress(PrefectHTTPStatusError):

@@ -29,7 +29,7 @@ def revise(review: Review, earlier: Sequence[StoredRun], opener: Opener) -> Revi
     compared = full if is_revision else earlier
     before = _opened(compared[0], opener) if compared else None
     decision = decision_change(before, review)
-    changes = [before and _changes(before, review), decision]
+    changes = [_changes(before, review) if before else None, decision]
     last_revision = max((stored.run.revision or 0 for stored in full), default=0)
     run = replace(
         run,

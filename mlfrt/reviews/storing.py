@@ -1,13 +1,12 @@
 """The store step: a review's tables go to the archive, with its revision and the pages rendered from them."""
 
-import json
-from collections.abc import Sequence
 from dataclasses import replace
 
 from mlfrt.records.review import Review
-from mlfrt.records.run import Run, StoredRun
+from mlfrt.records.run import Run
 from mlfrt.report.images import review_images
-from mlfrt.report.page import index_page, review_page
+from mlfrt.report.index import index_entry, index_of
+from mlfrt.report.page import review_page
 from mlfrt.reviews.identity import changed_keys
 from mlfrt.reviews.plan import Plan
 from mlfrt.reviews.revisions import revise
@@ -17,16 +16,8 @@ from mlfrt.store.archive import Archive
 class _Editor:
     revise = staticmethod(revise)
     report = staticmethod(review_page)
-
-    def entry(self, latest: Review, listed: Sequence[StoredRun]) -> str:
-        rows = [vars(s.run) | {"link": s.link, "experiment_id": latest.run["experiment_id"]} for s in listed]
-        return json.dumps(rows, default=str)
-
-    def index(self, entries: Sequence[str]) -> str:
-        from datetime import datetime
-
-        rows = [row for entry in entries for row in json.loads(entry or "[]")]
-        return index_page(row | {"created_at": datetime.fromisoformat(row["created_at"])} for row in rows)
+    entry = staticmethod(index_entry)
+    index = staticmethod(index_of)
 
 
 class Store(Archive):

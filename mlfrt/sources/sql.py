@@ -1,6 +1,7 @@
 """A query on any database that SQLAlchemy knows. The address stays in its environment variable."""
 
 import os
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,11 @@ import pandas as pd
 
 from mlfrt.errors import InputError, UnavailableError, require_extra
 from mlfrt.sources.raw import RawTable, Wanted, numbered
+
+# SQLSTATEs that say nothing against the query: a lost connection, a deadlock or serialization failure, a lack of
+# resources, an object in use or locked, a cancelled statement or a shutdown, a system error, a timeout.
+_PASSING_STATES = ("08", "40", "53", "55006", "55P03", "57", "58", "HYT")
+_PASSING_MYSQL_CODES = (1205, 1213, 1317, 3024)  # lock timeout, deadlock, interrupted, statement timeout
 
 
 def read_query(query: str, variable: str, wanted: Wanted) -> RawTable:
@@ -19,6 +25,8 @@ def read_query(query: str, variable: str, wanted: Wanted) -> RawTable:
         raise InputError(f"The environment variable {variable} is not set. Set it to the database's SQLAlchemy URL.")
     try:
         url = sqlalchemy.make_url(os.environ[variable])
+        if url.drivername in ("postgresql", "postgres") and find_spec("psycopg"):
+            url = url.set(drivername="postgresql+psycopg")  # SQLAlchemy 2.0 would look for psycopg2
         engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
     except ImportError as error:
         raise InputError(
@@ -45,11 +53,22 @@ def read_query(query: str, variable: str, wanted: Wanted) -> RawTable:
             result = connection.execution_options(no_parameters=True).exec_driver_sql(query)
             names, rows = list(result.keys()), result.fetchall()
         except exc.SQLAlchemyError as error:
-            if getattr(error, "connection_invalidated", False) or "locked" in reason(error):
-                raise UnavailableError(f"The database in {variable} failed: {reason(error)}") from None
+            if _may_pass(error):
+                raise UnavailableError(f"The database in {variable} failed: {reason(error)}. Try again.") from None
             raise InputError(f"It failed: {reason(error)}. Correct the query.") from None
     frame = pd.DataFrame({place: _column([row[place] for row in rows]) for place in range(len(names))})
     return numbered(frame.set_axis(names, axis=1), wanted)
+
+
+def _may_pass(error: Exception) -> bool:
+    original = getattr(error, "orig", None)
+    state = getattr(original, "sqlstate", None) or getattr(original, "pgcode", None) or ""
+    return (
+        getattr(error, "connection_invalidated", False)
+        or str(state).startswith(_PASSING_STATES)
+        or next(iter(getattr(original, "args", ())), None) in _PASSING_MYSQL_CODES
+        or getattr(original, "sqlite_errorname", "").startswith(("SQLITE_BUSY", "SQLITE_LOCKED"))
+    )
 
 
 def _column(values: list[Any]) -> pd.Series:

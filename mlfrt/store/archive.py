@@ -48,6 +48,9 @@ class Archive:
         newest_first = reversed(self.files.names(shelf))
         return next((name for name in newest_first if self.files.exists(f"{shelf}/{name}/{MARKER}")), None)
 
+    def report_of(self, experiment_id: str, review_id: str) -> str:
+        return self.files.address(f"reviews/{slug(experiment_id)}/{review_id}/report.html")
+
     def table(self, name: str, *, latest: bool = False) -> pd.DataFrame:
         """One table of every review, or of each experiment's `latest`."""
         if name not in SCHEMAS:
@@ -151,9 +154,9 @@ class Archive:
 
 def _listed(rows: pa.Table) -> list[StoredRun]:
     """An experiment's latest reviews and its first full one, newest first."""
-    full, health = [], []
-    for place, scope in enumerate(rows["scope"].to_pylist()):
-        (full if scope == "full" else health).append(place)
+    scopes = rows["scope"].to_pylist()
+    full = [place for place, scope in enumerate(scopes) if scope == "full"]
+    health = [place for place, scope in enumerate(scopes) if scope != "full"]
     places = sorted({*full[:1], *full[-_LISTED_REVISIONS:], *health[-_LISTED_HEALTH_CHECKS:]}, reverse=True)
     return [
         StoredRun(

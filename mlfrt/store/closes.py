@@ -7,16 +7,16 @@ from mlfrt.store.files import Files, slug
 from mlfrt.store.tables import DamagedError
 
 
-def _name(experiment_id: str) -> str:
+def close_record(experiment_id: str) -> str:
     return f"closed/{slug(experiment_id)}.json"
 
 
 def is_closed(files: Files, experiment_id: str) -> bool:
-    return files.exists(_name(experiment_id))
+    return files.exists(close_record(experiment_id))
 
 
 def closed_at(files: Files, experiment_id: str) -> datetime | None:
-    record = _read(files, _name(experiment_id))
+    record = _read(files, close_record(experiment_id))
     return None if record is None else record[1]
 
 
@@ -24,7 +24,7 @@ def record_close(files: Files, experiment_id: str, moment: datetime | None = Non
     """The first close counts. `moment` is when it was asked for, if that was not now."""
     if not is_closed(files, experiment_id):
         record = {"experiment_id": experiment_id, "closed_at": (moment or datetime.now(UTC)).isoformat()}
-        files.write(_name(experiment_id), json.dumps(record).encode())
+        files.write(close_record(experiment_id), json.dumps(record).encode())
 
 
 def unreviewed_closes(files: Files) -> list[str]:

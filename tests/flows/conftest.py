@@ -1,9 +1,10 @@
 import json
 import threading
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 
 import httpx
 import pytest
@@ -16,6 +17,7 @@ from tests.processes import wait_for
 class Api:
     url: str
     auth: tuple | None = None
+    since: datetime = field(default_factory=lambda: datetime.now(UTC))  # the server may be shared
 
     def post(self, path, body=None):
         """SQLite's lock shows as 503 or a reset connection, so callers retry."""
@@ -31,7 +33,8 @@ class Api:
         return response.json() if response.content else None
 
     def runs(self, flow):
-        return self.post("/flow_runs/filter", {"flows": {"name": {"any_": [flow]}}, "sort": "EXPECTED_START_TIME_ASC"})
+        runs = self.post("/flow_runs/filter", {"flows": {"name": {"any_": [flow]}}, "sort": "EXPECTED_START_TIME_ASC"})
+        return [run for run in runs if datetime.fromisoformat(run["created"]) >= self.since]
 
     def finished(self, flow, count):
         def enough():
@@ -42,6 +45,13 @@ class Api:
 
     def tasks(self, flow_run):
         return self.post("/task_runs/filter", {"flow_runs": {"id": {"any_": [flow_run["id"]]}}})
+
+    def save_block(self, name, url):
+        kind = self.post("/block_types/filter", {"block_types": {"slug": {"any_": ["custom-webhook"]}}})[0]["id"]
+        schema = self.post("/block_schemas/filter", {"block_schemas": {"block_type_id": {"any_": [kind]}}})[0]["id"]
+        data = {"name": name, "url": url, "json_data": {"subject": "{{subject}}", "body": "{{body}}"}}
+        self.post("/block_documents/", {"name": name, "block_type_id": kind, "block_schema_id": schema, "data": data})
+        return f"custom-webhook/{name}"
 
     def send_close(self, name):
         """The call that docs/operating.md gives other systems."""
@@ -63,13 +73,14 @@ def api(shared_server):
 
 @pytest.fixture(scope="module")
 def webhook():
-    """A local receiver: its address, and the JSON bodies that it gets."""
-    received = []
+    """A local receiver: its address, and the JSON bodies that it gets. It refuses them while it is `down`."""
+    hook = SimpleNamespace(received=[], down=False)
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
-            received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(200)
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            hook.received += [] if hook.down else [body]
+            self.send_response(500 if hook.down else 200)
             self.end_headers()
 
         def log_message(self, *_):
@@ -77,5 +88,6 @@ def webhook():
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/hook", received
+        hook.url = f"http://127.0.0.1:{server.server_port}/hook"
+        yield hook
         server.shutdown()

@@ -1,6 +1,6 @@
-"""The flags of mlfrt nightly, serve, close and show."""
+"""The flags of mlfrt nightly, serve, check, close and show."""
 
-from mlfrt.cli.flags.shared import Command, add_json, add_notify, add_running, add_store
+from mlfrt.cli.flags.shared import Command, add_json, add_notify, add_running, add_store, add_timeout
 
 
 def declare(command: Command) -> None:
@@ -8,6 +8,8 @@ def declare(command: Command) -> None:
     nightly.add_argument("directory", metavar="DIR")
     add_running(nightly)
     add_notify(nightly)
+    add_timeout(nightly)
+    nightly.add_argument("--as-of", metavar="MOMENT", help="stands for the clock, and for `as_of` in every file")
 
     serve = command("serve", "serving:serve", "Run the Prefect server and UI, nightly reviews and reviews on close.")
     serve.add_argument("directory", metavar="DIR")
@@ -19,6 +21,12 @@ def declare(command: Command) -> None:
     serve.add_argument("--port", type=int, default=4200, help="default: 4200")
     add_running(serve, direct=False)
     add_notify(serve)
+    add_timeout(serve)
+
+    check = command("check", "checking:check", "Validate a folder's experiment files and their columns.")
+    check.add_argument("directory", metavar="DIR")
+    add_timeout(check)
+    add_json(check)
 
     close = command("close", "serving:close", "Record that an experiment has closed, and trigger its review.")
     close.add_argument("id", metavar="ID")

@@ -34,10 +34,24 @@ def add_running(parser: ArgumentParser, *, direct: bool = True) -> None:
     add_store(parser)
     parser.add_argument("--workers", type=positive, metavar="N", help="default: one for each core")
     where = parser.add_mutually_exclusive_group()
-    where.add_argument("--dask", metavar="ADDRESS", help="score on Dask: 'local' or a scheduler (default: $MLFRT_DASK)")
+    where.add_argument("--dask", metavar="ADDRESS", help="run on Dask: 'local' or a scheduler (default: $MLFRT_DASK)")
     if direct:
         where.add_argument("--direct", action="store_true", help="run the same steps without Prefect")
         add_json(parser)
+
+
+def add_timeout(parser: ArgumentParser) -> None:
+    purpose = "for each experiment that has no `timeout` of its own (default: 3600)"
+    parser.add_argument("--timeout", type=_seconds, metavar="SECONDS", help=purpose)
+
+
+def _seconds(text: str) -> float:
+    from mlfrt.operations.deadlines import seconds_in
+
+    try:
+        return seconds_in(text)
+    except ValueError:
+        raise ArgumentTypeError(f"must be a number of seconds, at least 1, or like 30m, not {text!r}") from None
 
 
 def add_notify(parser: ArgumentParser) -> None:

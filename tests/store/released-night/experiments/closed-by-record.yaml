@@ -1,0 +1,9 @@
+data: units.csv
+draws: 19
+outcomes:
+- spend
+status: running
+treatment:
+  column: variant
+  control: A
+unit: id
