@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
@@ -11,7 +10,6 @@ from pydantic import ValidationError
 from mlfrt import __version__
 from mlfrt.experiment.spec import Experiment
 from mlfrt.intake.units import Units
-from mlfrt.locations import file_system
 
 # How work is cut up and limited changes no result. The status and the clock show in the scope, or in the units.
 _NO_CHANGE = {"status", "closes_at", "as_of", "timeout", "chunk_size"}
@@ -19,8 +17,6 @@ _NO_CHANGE = {"status", "closes_at", "as_of", "timeout", "chunk_size"}
 
 def fingerprint(experiment: Experiment, units: Units, scope: str) -> str:
     parts: list[Any] = [_settings(experiment), units.data_hash, scope]
-    if experiment.expectations:
-        parts.append(_content_hash(experiment.expectations))
     if experiment.looks and scope != "full":  # each night is a look, even at the same units
         parts += [str(experiment.as_of or datetime.now(UTC).date()), str(experiment.closes_at)]
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
@@ -36,7 +32,7 @@ def _settings(experiment: Experiment) -> dict[str, Any]:
     settings = experiment.model_dump(mode="json", exclude_defaults=True, exclude=_NO_CHANGE)
     settings["design"] = {"kind": experiment.design.kind, **settings.get("design", {})}
     if experiment.expectations:
-        settings["expectations"] = True
+        settings["expectations"] = True  # its content is in the data's hash
     return _without_paths(settings)
 
 
@@ -47,13 +43,6 @@ def _without_paths(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     return {key: _without_paths(item) for key, item in value.items() if key != "path" or not isinstance(item, str)}
-
-
-def _content_hash(location: str) -> str | None:
-    system, path = file_system(location)
-    with suppress(OSError):  # the validate step says what is wrong
-        return hashlib.sha256(system.cat_file(path)).hexdigest()
-    return None
 
 
 def changed_keys(stored: str, settings: str, stored_format: int) -> list[str]:

@@ -31,19 +31,19 @@ class Store(Archive):
         """Bring the index up to date, as after removing reviews. The nightly run does so too."""
         self.mend_index(_Editor())
 
-    def current(self, experiment_id: str, plan: Plan | str) -> Review | None:
+    def current(self, experiment_id: str, plan: Plan) -> Review | None:
         """The latest review, if it is of the plan's data and settings."""
         if (review_id := self.latest_id(experiment_id)) is None:
             return None
         (run,) = self.open_review(experiment_id, review_id, ()).rows(Run)
-        same = run.fingerprint == plan if isinstance(plan, str) else _is_of(run, plan)
-        return self.reuse(experiment_id, review_id) if same else None
+        return self.reuse(experiment_id, review_id) if _is_of(run, plan) else None
 
 
 def _is_of(run: Run, plan: Plan) -> bool:
+    """Format 1 hashed both the data and the settings in other ways, so there each is compared by itself."""
     if run.format_version > 1:
         return run.fingerprint == plan.fingerprint
     settings = plan.experiment.model_dump_json(exclude_none=True, by_alias=True)
     if run.scope != plan.scope or changed_keys(run.settings, settings, run.format_version):
         return False
-    return run.data_hash == plan.units.data_hash
+    return plan.units.format_1_hash is not None and run.data_hash == plan.units.format_1_hash()
