@@ -5,7 +5,8 @@ import pandas as pd
 from mlfrt.errors import InputError, concerning
 from mlfrt.experiment.events import AttributeTable
 from mlfrt.experiment.spec import Experiment
-from mlfrt.intake.loading import outcome_columns, spelling_of
+from mlfrt.intake.opening import naming_files, spelling_of
+from mlfrt.intake.roles import outcome_columns
 from mlfrt.intake.spelling import first_row
 from mlfrt.intake.values import as_ids
 from mlfrt.logs.columns import typed
@@ -37,7 +38,7 @@ def attributes_of(ids: pd.Series, names: list[str], experiment: Experiment, ledg
         if lacking := [name for name in names if name not in columns]:
             raw = read_attributes(table, experiment, lacking)
             if found := [name for name in lacking if name in raw.frame]:
-                with concerning(table.data.name):
+                with concerning(table.data.name), naming_files(raw.files):
                     columns |= _joined(ids, raw, found, table, experiment, ledger)
     if lacking := [name for name in names if name not in columns]:
         raise absent_columns(lacking)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from mlfrt.experiment.events import Measure
 from mlfrt.experiment.spec import Experiment
-from mlfrt.intake.loading import outcome_columns, required_columns
+from mlfrt.intake.roles import outcome_columns, required_columns
 from mlfrt.intake.spelling import Spelling, as_text
 from mlfrt.intake.values import as_covariate, as_ids, as_numbers
 from mlfrt.logs.history import history_names, spans_of
@@ -37,7 +37,7 @@ def unbuilt(experiment: Experiment, names: Iterable[str]) -> list[str]:
 
 def carried_columns(experiment: Experiment) -> list[str]:
     """But for those that only a filter reads."""
-    return unbuilt(experiment, [*required_columns(experiment), *experiment.segments])
+    return unbuilt(experiment, required_columns(experiment))
 
 
 def typed(column: pd.Series, spelling: Spelling, experiment: Experiment) -> pd.Series:

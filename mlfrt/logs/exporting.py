@@ -42,7 +42,7 @@ def units_table(experiment: ExperimentSource, **overrides: Any) -> pd.DataFrame:
 
 def table_of(experiment: Experiment, built: Built | None) -> pd.DataFrame:
     if built is None:
-        return load_units(experiment).table.reset_index(drop=True)
+        return load_units(experiment, all_rows="to write them out").table.reset_index(drop=True)
     units, _ = load_built(experiment, built)
     table = built.table[built.table.index.isin(units.table.index)].assign(**_as_reviewed(units, built))
     for outcome in experiment.outcomes:

@@ -11,7 +11,7 @@ from mlfrt.experiment.filters import Filter
 from mlfrt.experiment.spec import Experiment
 from mlfrt.intake.arms import read_labels
 from mlfrt.intake.filters import described, nothing_passes, passes
-from mlfrt.intake.loading import spelling_of
+from mlfrt.intake.opening import naming_files, spelling_of
 from mlfrt.intake.spelling import Spelling, first_row
 from mlfrt.intake.values import as_ids
 from mlfrt.logs.columns import carried_columns, typed, unbuilt
@@ -45,6 +45,7 @@ def wanted_of_exposures(experiment: Experiment) -> Wanted:
 def find_entries(experiment: Experiment, period: Period, database: Database, ledger: Ledger) -> Entries:
     with concerning(experiment.data.name):
         raw = read_table(experiment.data, wanted_of_exposures(experiment))
+    with concerning(experiment.data.name), naming_files(raw.files):
         spelling = spelling_of(experiment.data, raw)
         ledger.notes += raw.notes
         frame = _filtered(raw, experiment.filters, spelling, ledger)

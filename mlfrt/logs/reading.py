@@ -7,7 +7,7 @@ import pyarrow.dataset
 
 from mlfrt.experiment.events import EventTable
 from mlfrt.intake.filters import passes
-from mlfrt.intake.loading import spelling_of
+from mlfrt.intake.opening import naming_files, spelling_of
 from mlfrt.intake.spelling import as_text
 from mlfrt.intake.values import as_ids, as_numbers
 from mlfrt.logs.events import Events, Needs, Term, stored
@@ -24,13 +24,14 @@ def read_events(name: str, table: EventTable, needs: Needs, unit_ids: pd.Series,
     numbers = {column: f"number {column}" for column in needs.numbers}
     labels = {column: f"label {column}" for column in needs.labels}
     passing = {rule: f"filter {place} on {rule.column}" for place, rule in enumerate(needs.filters, 1)}
-    columns = {
-        "unit": places_among(as_ids(frame[needs.unit], spelling), unit_ids),
-        "time": as_moments(frame[needs.time], spelling, needs.zone),
-        **{typed: as_numbers(frame[column], spelling) for column, typed in numbers.items()},
-        **{typed: as_text(frame[column], spelling) for column, typed in labels.items()},
-        **{typed: passes(frame[rule.column], rule, spelling) for rule, typed in passing.items()},
-    }
+    with naming_files(raw.files):
+        columns = {
+            "unit": places_among(as_ids(frame[needs.unit], spelling), unit_ids),
+            "time": as_moments(frame[needs.time], spelling, needs.zone),
+            **{typed: as_numbers(frame[column], spelling) for column, typed in numbers.items()},
+            **{typed: as_text(frame[column], spelling) for column, typed in labels.items()},
+            **{typed: passes(frame[rule.column], rule, spelling) for rule, typed in passing.items()},
+        }
     dataset = pyarrow.dataset.dataset(
         pa.table({key: pa.array(part, from_pandas=True) for key, part in columns.items()})
     )

@@ -1,5 +1,6 @@
 """The steps that build and load the units."""
 
+from dataclasses import replace
 from datetime import UTC, datetime
 
 from mlfrt.execution.jobs import Runner
@@ -8,7 +9,7 @@ from mlfrt.intake.loading import load_units
 from mlfrt.logs.building import Built, build_units
 from mlfrt.logs.units import load_built
 from mlfrt.metrics.quantile import quantile_notes
-from mlfrt.reviews.plan import Plan, check_tests
+from mlfrt.reviews.plan import Plan, check_tests, reason_for_all_rows
 from mlfrt.store.closes import closed_at
 from mlfrt.store.files import Files
 
@@ -24,13 +25,21 @@ def load_plan(experiment: Experiment, store: Files | None, runner: Runner, built
     if experiment.from_logs:
         built = built or build_from_logs(experiment, store)
         units, rows = load_built(experiment, built, runner)
-        closed = built.closed
+        plan = Plan(experiment, units, built.closed, rows)
     else:
-        units, rows = load_units(experiment, runner=runner), ()
-        closed = experiment.is_closed(datetime.now(UTC), _recorded_close(experiment, store))
-    quantiles = [outcome for outcome in experiment.outcomes if outcome.quantile and closed]
-    notes = [note for outcome in quantiles for note in quantile_notes(outcome, units.table, units.treatment)]
-    return Plan(experiment, units, closed, (*rows, *notes))
+        plan = _from_table(experiment, store, runner)
+    quantiles = [outcome for outcome in experiment.outcomes if outcome.quantile and plan.closed]
+    notes = [note for outcome in quantiles for note in quantile_notes(outcome, plan.units.table, plan.units.treatment)]
+    return replace(plan, rows=(*plan.rows, *notes))
+
+
+def _from_table(experiment: Experiment, store: Files | None, runner: Runner) -> Plan:
+    closed = experiment.is_closed(datetime.now(UTC), _recorded_close(experiment, store))
+    plan = Plan(experiment, load_units(experiment, runner=runner, all_rows=reason_for_all_rows(experiment)), closed)
+    # Only the rows can show that a design cannot be streamed.
+    if plan.units.streamed and (reason := plan.obstacle_to_streaming):
+        return Plan(experiment, load_units(experiment, runner=runner, all_rows=reason), closed)
+    return plan
 
 
 def _recorded_close(experiment: Experiment, store: Files | None) -> datetime | None:
