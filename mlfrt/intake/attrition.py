@@ -66,7 +66,11 @@ def cells(frame: pd.DataFrame, passed: np.ndarray, experiment: Experiment, spell
     if experiment.unit is not None and not (ids := frame[experiment.unit]).is_unique:
         rows["passed"] = rows["passed"].groupby(ids, observed=True).transform("max").fillna(rows["passed"])
         rows = rows[~ids.duplicated() | ids.isna()]
-    return rows.groupby(["arm", "stratum", "cluster", "passed"], observed=True, as_index=False)["units"].sum()
+    return merged(rows)
+
+
+def merged(cells: pd.DataFrame) -> pd.DataFrame:
+    return cells.groupby(["arm", "stratum", "cluster", "passed"], observed=True, as_index=False)["units"].sum()
 
 
 def _counts(column: pd.Series, spelling: Spelling) -> pd.Series:

@@ -71,6 +71,7 @@ def take_census(opened: Opened, recipe: Recipe, runner: Runner) -> Census:
     if filters:
         cells = pd.concat([count.cells for count in counts], ignore_index=True)
         cells["arm"] = naming.labels(cells["arm"])
+        cells = attrition.merged(cells)
         for place, rule in enumerate(filters):
             if passed[place] and rule.column != treatment.column:
                 found += attrition.compare(cells, place, Cause(described(rule), rule.column, _REMEDY, can_fail=False))

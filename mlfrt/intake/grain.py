@@ -26,6 +26,12 @@ COUNT_NAMES = (
 SPREAD_NAMES = r"^(sd|se|sem|var)$|^(std|variance|sumsq|sumofsq)|(std|stddev|stdev|stderr|variance|sumsq|squares)$"
 TELLING_NAMES = (OWNER_NAMES, ID_NAMES, COUNT_NAMES, SPREAD_NAMES)
 
+MEANS_REFUSED = (
+    "It looks like a table of means, or of means and variances, which cannot be redrawn: a randomization test needs "
+    "each unit's value. Export a row for each unit, or a row for each arm and value with `frequency`. For counts of "
+    "successes, use `trials`."
+)
+
 _BY_CHANCE = 1e-6  # that the arm changes so seldom within a column. A table may have a thousand columns
 _LEAKS = 0.1  # of the changes that chance would give: a few users do see two arms
 _REPEATS = 0.05  # of the rows. Fewer repeats hardly narrow an interval
@@ -36,9 +42,9 @@ _MANY_UNITS = 100  # in a typical row of totals
 
 def find_cluster(
     table: pd.DataFrame, arms: np.ndarray, candidates: Sequence[str], assigned_by: Sequence[str] = (), scale: float = 1
-) -> tuple[str, int] | None:
+) -> str | None:
     """
-    The coarsest repeating column within which the arm never changes, and its number of values.
+    The coarsest repeating column within which the arm never changes. One that is named like an id comes first.
 
     `arms` are codes. The rows are a sample of `scale` times as many, which makes repeats that much rarer.
     """
@@ -54,8 +60,7 @@ def find_cluster(
         if counted.any() and _is_cluster(groups[counted], arms[counted], scale):
             named = re.search(f"{OWNER_NAMES}|{ID_NAMES}", header_key(name)) is not None
             found[name] = (not named, table[name].dtype.kind == "f", int(groups.max()) + 1)
-    best = min(found, key=found.__getitem__, default=None)
-    return None if best is None else (best, found[best][-1])
+    return min(found, key=found.__getitem__, default=None)
 
 
 def _changes(groups: np.ndarray, arms: np.ndarray) -> tuple[int, int, float]:
@@ -94,10 +99,9 @@ def cluster_notes(table: pd.DataFrame, experiment: Experiment, scale: float) -> 
     if counted is not None:  # any column tells a few rows of totals apart, so only its name can show an owner
         candidates = [name for name in candidates if re.search(OWNER_NAMES, header_key(name))]
         table = table.iloc[np.repeat(np.arange(len(table)), np.minimum(table[counted], 10))]
-    found = find_cluster(table, table[treatment].cat.codes.to_numpy(), candidates, design.assigned_by, scale)
-    if found is None:
+    name = find_cluster(table, table[treatment].cat.codes.to_numpy(), candidates, design.assigned_by, scale)
+    if name is None:
         return []
-    name = found[0]
     message = (
         f"{name!r} repeats, and the arm hardly ever changes within it, so the rows are probably not what was "
         f"randomized. P-values and intervals are then too small. If {name!r} was assigned, declare "
@@ -117,11 +121,7 @@ def refuse_summaries(table: pd.DataFrame, experiment: Experiment) -> None:
     spreads = named_like(SPREAD_NAMES, [name for name in table if name not in experiment.covariates])
     row_each = len(table) > 1 and table[experiment.treatment.column].is_unique
     if (row_each and spreads) or (experiment.frequency and (row_each or spreads)):
-        raise InputError(
-            "It looks like a table of means, or of means and variances, which cannot be redrawn: a randomization test "
-            "needs each unit's value. Export a row for each unit, or a row for each arm and value with `frequency`. "
-            "For counts of successes, use `trials`."
-        )
+        raise InputError(MEANS_REFUSED)
     if row_each:
         raise InputError(
             "It has one row for each arm. If the rows are totals, name the column of units: "

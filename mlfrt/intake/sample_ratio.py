@@ -95,7 +95,7 @@ def _fits(counts: np.ndarray, expected: np.ndarray, labels: Sequence[str]) -> li
 
 def _fit(where: str, counts: np.ndarray, expected: np.ndarray) -> _Fit:
     """Unequal chances spread the counts less than their mean does (Hoeffding), so this errs towards passing."""
-    shares = expected / expected.sum()
+    shares = np.round(expected / expected.sum(), 12)  # the last digits depend on how the table was cut
     if len(counts) == 2:
         pvalue = scipy.stats.binomtest(int(counts[1]), int(counts.sum()), shares[1]).pvalue
     elif expected.min() >= 10:

@@ -29,9 +29,9 @@ def usual_splits(n_arms: int) -> np.ndarray:
     return np.array(splits) / np.sum(splits, axis=1, keepdims=True)
 
 
-def best_split(counts: np.ndarray) -> tuple[np.ndarray, float]:
-    """The usual split that fits best, and its p-value by Pearson's test, allowing a unit for rounding."""
-    splits = usual_splits(len(counts))
+def best_split(counts: np.ndarray, splits: np.ndarray | None = None) -> tuple[np.ndarray, float]:
+    """Of these splits, or the usual ones: the best, and its p-value by Pearson's test, less a unit for rounding."""
+    splits = usual_splits(len(counts)) if splits is None else splits
     expected = splits * counts.sum()
     misfits = np.sum(np.maximum(np.abs(counts - expected) - 1, 0) ** 2 / expected, axis=1)
     return splits[misfits.argmin()], float(chdtrc(len(counts) - 1, misfits.min()))
