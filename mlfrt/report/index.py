@@ -26,4 +26,4 @@ def index_entry(latest: Review, listed: Sequence[StoredRun]) -> str:
 
 
 def index_of(entries: Sequence[str]) -> str:
-    return render("entries.html", entries=entries)
+    return render("index.html", entries=entries)

@@ -1,7 +1,7 @@
-"""The HTML pages: a review's report and the store's index."""
+"""A review's HTML page."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from itertools import groupby
 from pathlib import Path
@@ -74,7 +74,3 @@ def _images(section: Section) -> dict[int, Image]:
     """By the place of their blocks."""
     plots = [(place, block.plot) for place, block in enumerate(section.blocks) if block.plot is not None]
     return {place: embed(plot) for place, plot in plots[:_MOST_PLOTS]}
-
-
-def index_page(runs: Iterable[dict[str, Any]]) -> str:
-    return render("index.html", runs=sorted(runs, key=lambda run: run["created_at"], reverse=True))
