@@ -17,6 +17,7 @@ _TABLE_FLAGS = (
     "guardrail",
     "margin",
     "lower_is_better",
+    "cost",
     "segment",
     "covariate",
     "unit",

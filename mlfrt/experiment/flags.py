@@ -68,6 +68,12 @@ def _outcomes(flags: Mapping[str, Any]) -> list[dict[str, Any]]:
             name, _, size = entry.rpartition("=")
             for outcome in _named(holders, name, f"--{key}", f"--{role}"):
                 outcome[key] = size
+    for entry in flags.get("cost") or []:
+        name, _, size = entry.rpartition("=")
+        if name == EVERY_OUTCOME and len(outcomes) > 1:
+            raise InputError(f"--cost is in one outcome's units, so name it: --cost {outcomes[0]['name']}={size}.")
+        for outcome in _named(outcomes, name, "--cost", "--outcome"):
+            outcome["cost"] = size
     for name in flags.get("lower_is_better") or []:
         for outcome in _named(outcomes, name, "--lower-is-better", "--outcome"):
             outcome["lower_is_better"] = True
@@ -100,6 +106,7 @@ def table_command(experiment: Experiment, load: Callable[[dict[str, Any]], Exper
         "guardrail": [outcome.name for outcome in outcomes if outcome.role == "guardrail"],
         "margin": [f"{outcome.name}={outcome.margin}" for outcome in outcomes if outcome.margin],
         "lower_is_better": [outcome.name for outcome in outcomes if outcome.lower_is_better],
+        "cost": [f"{outcome.name}={outcome.cost!r}" for outcome in outcomes if outcome.cost is not None],
         "segment": list(experiment.segments),
         "covariate": list(experiment.covariates),
         "unit": experiment.unit,

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from mlfrt.keys import Keyword, Section, Text
 
@@ -41,6 +41,7 @@ class RoleKeys(Section):
     mde: Text | None = None  # a goal's least gain that is worth having
     margin: Text | None = None  # a guardrail's greatest harm that can be borne
     lower_is_better: bool | None = None
+    cost: float | None = Field(default=None, ge=0)  # of treating one unit, in the outcome's units
 
     @field_validator("mde", "margin")
     @classmethod

@@ -17,7 +17,8 @@ def from_command(command):
 def test_flags_give_roles_and_the_stored_command_gives_them_back():
     experiment = from_command(
         "mlfrt review t.csv --treatment arm --outcome clicks --goal spend --mde 2% --guardrail ms --guardrail stay "
-        "--margin ms=5 --margin 1% --lower-is-better ms --segment country --cluster city --cluster day --block zone"
+        "--margin ms=5 --margin 1% --lower-is-better ms --segment country --cluster city --cluster day --block zone "
+        "--cost spend=0.03"
     )
     assert [(o.name, o.role, o.threshold, o.lower_is_better, o.direction_declared) for o in experiment.outcomes] == [
         ("clicks", None, None, None, False),
@@ -26,6 +27,7 @@ def test_flags_give_roles_and_the_stored_command_gives_them_back():
         ("stay", "guardrail", Threshold(0.01, True), None, True),
     ]
     assert (experiment.design.cluster, experiment.design.block) == (("city", "day"), "zone")
+    assert [outcome.cost for outcome in experiment.outcomes] == [None, 0.03, None, None]
     assert experiment.segments == ("country",)
     assert from_command(experiment.command).model_dump() == experiment.model_dump()
 
@@ -39,6 +41,7 @@ def test_lower_is_better_with_no_name_is_for_every_outcome():
     ("flags", "message"),
     [
         ("--goal a --guardrail a", "one role"),
+        ("--outcome a --outcome b --cost 1", "so name it"),
         ("--outcome a --mde 2%", "needs a --goal"),
         ("--guardrail spend --margin spent=1%", "'spend'"),
         ("--goal a --mde lots", "like 2%"),

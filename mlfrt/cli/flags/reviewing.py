@@ -49,6 +49,7 @@ def _add_roles(table: Any) -> None:
         "--mde": ("[COL=]SIZE", "the least gain in a goal that is worth having: 2%% (relative) or 0.5 (absolute)"),
         "--guardrail": ("COL", "an outcome that the change must not harm"),
         "--margin": ("[COL=]SIZE", "the greatest harm to a guardrail that can be borne: 1%% or 0.5"),
+        "--cost": ("[COL=]SIZE", "what treating one unit costs, in the outcome's units, for the rule of who to treat"),
         "--segment": ("COL", "estimate the effect in each of this column's slices"),
     }
     for flag, (metavar, purpose) in repeated.items():
