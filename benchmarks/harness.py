@@ -14,6 +14,8 @@ from scipy.stats import binomtest
 
 ALPHA = 0.05
 CACHE = Path(__file__).parent / ".cache"
+PUBLISHED = Path(__file__).parent / "published"
+_NAMING = ["study", "setup", "method"]
 _SAVED_TOGETHER = 10
 _QUICK_REPLICATIONS = 4
 
@@ -48,7 +50,7 @@ def _replicate(cell: Cell, start: int, stop: int, fresh: bool) -> list[bool | No
 
 
 def run_cells(cells: Sequence[Cell], *, quick: bool, workers: int, fresh: bool) -> pd.DataFrame:
-    """One row a cell, with its rate and exact 95% binomial interval."""
+    """One row a cell, with its events and trials."""
     rows = []
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
         for cell in cells:
@@ -58,17 +60,22 @@ def run_cells(cells: Sequence[Cell], *, quick: bool, workers: int, fresh: bool) 
             events = [event for part in parts for event in part.result() if event is not None]
             if not events:
                 continue
-            lower, upper = binomtest(sum(events), len(events)).proportion_ci()
-            counted = {"events": sum(events), "trials": len(events), "rate": sum(events) / len(events)}
-            rows.append(
-                {
-                    "study": cell.study,
-                    "setup": cell.setup,
-                    "method": cell.method,
-                    **counted,
-                    "lower": lower,
-                    "upper": upper,
-                }
-            )
-            print(f"{cell.name}: {counted['rate']:.3f} ({lower:.3f} to {upper:.3f}) of {len(events)}", flush=True)
-    return pd.DataFrame(rows)
+            rows.append([cell.study, cell.setup, cell.method, sum(events), len(events)])
+            print(f"{cell.name}: {sum(events) / len(events):.3f} of {len(events)}", flush=True)
+    return pd.DataFrame(rows, columns=[*_NAMING, "events", "trials"])
+
+
+def published(study: str, cells: Sequence[Cell], new: pd.DataFrame) -> pd.DataFrame:
+    """
+    Every cell's published counts, with the `new` ones saved over theirs, and its rate and exact 95% interval.
+    So a change need only rerun the cells that it touches.
+    """
+    path = PUBLISHED / f"{study}.csv"
+    known = pd.concat([pd.read_csv(path), new]) if path.exists() else new
+    order = pd.DataFrame([[cell.study, cell.setup, cell.method] for cell in cells], columns=_NAMING)
+    counts = order.merge(known.drop_duplicates(_NAMING, keep="last"))
+    counts.to_csv(path, index=False)
+    ends = [binomtest(*own).proportion_ci() for own in zip(counts["events"], counts["trials"], strict=True)]
+    return counts.assign(
+        rate=counts["events"] / counts["trials"], lower=[end.low for end in ends], upper=[end.high for end in ends]
+    )

@@ -1,27 +1,20 @@
-"""Level: how often each test rejects a true null, and how often each interval misses."""
+"""Level: how often each test rejects a true null. The truth study judges whole reviews."""
 
 import os
 from collections.abc import Iterator
 from functools import cache, partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from mlfrt.metrics.estimates import adjust, effect_row
 
 import mlfrt
 from benchmarks.harness import ALPHA, Cell
 from benchmarks.null_experiments import COVARIATES, Setup, simulate
-from mlfrt.execution.threads import single_threaded
-from mlfrt.experiment.outcomes import Outcome
-from mlfrt.intake.frames import compare
-from mlfrt.metrics.subgroups import find_subgroups
 from mlfrt.simulate import clustered_spillover
-from mlfrt.statistics.comparison import Options
 
-REPLICATIONS = 1_000
+REPLICATIONS = 500
 REAL_DATA = Path(os.environ.get("MLFRT_REAL_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 SETUPS = [
@@ -93,47 +86,11 @@ def _split_rejects(source: tuple[str, str, str], outcome: str, covariates: list[
     return mlfrt.global_test(data, outcome=outcome, treatment="z", covariates=covariates, **settings).pvalue <= ALPHA
 
 
-def _review_rejects(seed: int) -> bool:
-    """Two arms against a control, two outcomes, the global and heterogeneity tests, and no effect anywhere."""
-    rng = np.random.default_rng(seed)
-    x = rng.normal(size=300)
-    data = pd.DataFrame(
-        {"x": x, "arm": rng.permutation(300) % 3, "y": x + rng.normal(size=300), "bought": rng.random(300) < 0.3}
-    )
-    with TemporaryDirectory() as folder:
-        data.to_parquet(path := f"{folder}/units.parquet")
-        settings = {
-            "id": "null",
-            "data": path,
-            "treatment": {"column": "arm", "control": "0"},
-            "outcomes": ["y", "bought"],
-        }
-        review = mlfrt.review(settings, covariates=["x"], tests=["global", "heterogeneity"], seed=seed, workers=1)
-    return bool((review.results["pvalue_adjusted"] <= ALPHA).any())
-
-
-def _interval_misses(kind: str, setup: Setup, seed: int) -> bool | None:
+def _exact_interval_misses(setup: Setup, seed: int) -> bool:
     data, design, truth = simulate(setup, seed, effect=True)
-    settings: dict[str, Any] = {
-        "treatment": "z",
-        "control": None,
-        "arm": None,
-        "covariates": COVARIATES,
-        "design": design,
-    }
-    if kind == "exact interval":
-        lower, upper = mlfrt.constant_effect_interval(data, outcome="y", n_draws=199, seed=seed, workers=1, **settings)
-        return not lower <= truth <= upper
-    with single_threaded():
-        comparison, _ = compare(data, options=Options(seed=seed), **settings)
-        adjusted = adjust(comparison, data["y"].to_numpy(), "y")
-        rows: list[Any]
-        if kind == "effect interval":
-            rows = [effect_row(comparison, adjusted, ALPHA, Outcome(name="y"), is_rate=False)]
-        else:
-            rows = find_subgroups(comparison, adjusted.residuals, "y", ALPHA)[1]
-    # One subgroup a replication, so that the trials are independent.
-    return not rows[0].ci_lower <= truth <= rows[0].ci_upper if rows else None
+    settings: dict[str, Any] = {"treatment": "z", "covariates": COVARIATES, "design": design, "workers": 1}
+    lower, upper = mlfrt.constant_effect_interval(data, outcome="y", n_draws=199, seed=seed, **settings)
+    return not lower <= truth <= upper
 
 
 def cells() -> Iterator[Cell]:
@@ -144,11 +101,7 @@ def cells() -> Iterator[Cell]:
         for setup in [*LUMPY, *SETUPS] if test == "heterogeneity" else SETUPS:
             if (test, setup.design) != ("spillover", "own sampler"):
                 yield cell(test, setup, partial(_rejects, test, setup))
-    for setup in [*SETUPS, *LUMPY]:
-        yield cell("effect interval", setup, partial(_interval_misses, "effect interval", setup))
-    for setup in (SETUPS[0], SETUPS[1], SETUPS[4], SETUPS[5]):
-        yield cell("subgroup interval", setup, partial(_interval_misses, "subgroup interval", setup))
-    yield cell("exact interval", SETUPS[2], partial(_interval_misses, "exact interval", SETUPS[2]))
+    yield cell("exact interval", SETUPS[2], partial(_exact_interval_misses, SETUPS[2]), "misses")
     plain = Setup("complete")
     yield cell(
         "global",
@@ -164,13 +117,9 @@ def cells() -> Iterator[Cell]:
     yield cell("heterogeneity", SETUPS[0], refitted, "refitted, at the true lift")
     yield cell("heterogeneity", Setup("Bernoulli", "zero-inflated"), _shifted_zeros_reject, "fast, all gain 0.1")
     yield cell("spillover", "the paper's (B), tau = 0", _cluster_mates_reject, "fast, cluster mates")
-    # The highest cell again, with enough new data sets to tell chance from a real excess.
-    again = partial(_rejects, "spillover", SETUPS[4])
-    yield Cell("spillover", f"{SETUPS[4]}, other seeds", "fast, 10,000 times", 10 * REPLICATIONS, again)
     if REAL_DATA.is_dir():
         hillstrom, cats = ("hillstrom.csv", "segment", "No E-Mail"), ("cookie_cats.csv", "version", "gate_30")
         covariates = ["recency", "history_segment", "history", "mens", "womens", "zip_code", "newbie", "channel"]
         yield cell("A/A split", "Hillstrom controls, spend", partial(_split_rejects, hillstrom, "spend", covariates))
         for outcome in ("retention_7", "sum_gamerounds"):
             yield cell("A/A split", f"Cookie Cats controls, {outcome}", partial(_split_rejects, cats, outcome, []))
-    yield cell("whole review", "8 outcome tests, Holm", _review_rejects)

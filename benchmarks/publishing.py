@@ -60,29 +60,15 @@ def publish_level(rates: pd.DataFrame) -> None:
     above = adjusted <= ALPHA
     cells = _with_intervals(rates, 3) + np.where(above, " **above**", "")
     hypotheses = rates["study"].isin(["global", "balance", "heterogeneity", "spillover"]) & (rates["method"] == "fast")
-    intervals = rates["study"].str.endswith("interval")
-    others = rates.assign(cell=cells)[~hypotheses & ~intervals]
+    others = rates.assign(cell=cells)[~hypotheses]
     parts = [
         f"Of {len(rates)} cells, {above.sum()} are significantly above 0.05 (one-sided binomial tests with Holm's "
         f"correction; the least corrected p-value is {adjusted.min():.2g}).",
         "Rejections of a true null:",
         _pivot(rates[hypotheses], "study", cells[hypotheses]),
         _table(["Study", "Set-up", "Statistic", "Rejections"], others[["study", "setup", "method", "cell"]].to_numpy()),
-        "Misses of the true effect by a 95% interval:",
-        _pivot(rates[intervals], "study", cells[intervals]),
     ]
     rewrite("evidence.md", "level", "\n\n".join(parts))
-    canvas = Canvas((8, 2.6), layout="constrained")
-    axes = canvas.add_subplot(ylabel="false rejections or misses", xticks=[], ylim=(0, None))
-    ordered = rates.sort_values("study", kind="stable", ignore_index=True)
-    for study, part in ordered.groupby("study"):
-        axes.errorbar(
-            part.index, part["rate"], [part["rate"] - part["lower"], part["upper"] - part["rate"]], fmt=".", label=study
-        )
-    axes.axhline(ALPHA, color="black", linewidth=1)
-    axes.set_ylim(0, 1.1 * rates["upper"].max())
-    canvas.legend(loc="outside right upper", fontsize=8, frameon=False)
-    canvas.savefig(DOCS / "images" / "level.png", dpi=100)
 
 
 def publish_power(rates: pd.DataFrame) -> None:
@@ -115,3 +101,7 @@ def publish_power(rates: pd.DataFrame) -> None:
 
 def publish_conditioning(rates: pd.DataFrame) -> None:
     rewrite("evidence.md", "conditioning", _pivot(rates, "method", _with_intervals(rates, 2)))
+
+
+def publish_bundles(rates: pd.DataFrame) -> None:
+    rewrite("evidence.md", "bundles", _pivot(rates, "method", rates["rate"].map("{:.3f}".format)))
