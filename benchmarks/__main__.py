@@ -6,13 +6,17 @@ The other studies run by themselves, as python -m benchmarks.NAME. docs/evidence
 
 import re
 from argparse import ArgumentParser
+from collections.abc import Callable, Iterator
 
 from benchmarks import bundles, conditioning, level, logs, power, publishing, speed
 from benchmarks.harness import published, run_cells
 from mlfrt.execution.cores import available_cores
 
 RATES = {"level": level.cells, "power": power.cells, "conditioning": conditioning.cells, "bundles": bundles.cells}
-TIMES = {"speed": speed.figures, "logs": logs.figures}
+TIMES: dict[str, Callable[[bool, bool], Iterator[speed.Figure]]] = {
+    "speed": lambda quick, fresh: speed.figures(quick=quick, fresh=fresh),
+    "logs": lambda quick, _: logs.figures(quick=quick),
+}
 
 
 def main() -> None:
@@ -25,7 +29,7 @@ def main() -> None:
     options = parser.parse_args()
     for study in [*RATES, *TIMES] if options.study == "all" else [options.study]:
         if study in TIMES:
-            print(table := publishing.speed_table(list(TIMES[study](quick=options.quick, fresh=options.fresh))))
+            print(table := publishing.speed_table(list(TIMES[study](options.quick, options.fresh))))
             if not options.quick:
                 publishing.rewrite(f"{study}.md", study, table)
             continue

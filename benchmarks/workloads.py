@@ -1,84 +1,80 @@
-"""The work that the speed study times. Each runs in a process of its own: python -m benchmarks.workloads NAME ROWS."""
+"""The work that the speed study times, each in a process of its own: python -m benchmarks.workloads NAME FOLDER."""
 
 import json
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from lightgbm import LGBMRegressor
-from scipy.stats import permutation_test
-from sklearn.ensemble import RandomForestRegressor
-from sklearn.linear_model import LinearRegression
-from sklearn.model_selection import KFold, cross_val_score
 
 import mlfrt
-from mlfrt import simulate
-from mlfrt.execution.threads import available_cores
 
-REFIT_DRAWS = 15
-LEARNERS = {
-    "lightgbm": lambda: LGBMRegressor(verbose=-1),
-    "forest": lambda: RandomForestRegressor(20, min_samples_split=5),
-    "linear": LinearRegression,
+COVARIATES = [f"x{j}" for j in range(1, 11)]
+_ROWS_IN_A_FILE = 1_000_000
+
+
+def write_table(folder: Path, rows: int, n_outcomes: int, n_arms: int = 2) -> Path:
+    """Simulated units and their experiment file. y0 has the pocket's effect, and the other outcomes have none."""
+    (folder / "units").mkdir(parents=True)
+    for start in range(0, rows, _ROWS_IN_A_FILE):
+        rng, size = np.random.default_rng(start), min(_ROWS_IN_A_FILE, rows - start)
+        x, arms = rng.standard_normal((10, size), np.float32), rng.integers(n_arms, size=size)
+        outcomes = [
+            x[(k + 2) % 10] + np.sin(2 * x[(k + 3) % 10]) + rng.standard_normal(size, np.float32)
+            for k in range(n_outcomes)
+        ]
+        outcomes[0] += np.float32(0.7) * ((arms == 1) & (x[0] > 0.5) & (x[1] > 0.5))
+        columns = {"id": start + np.arange(size), "z": arms, **dict(zip(COVARIATES, x, strict=True))}
+        table = pd.DataFrame(columns | {f"y{k}": outcome for k, outcome in enumerate(outcomes)})
+        table.to_parquet(folder / "units" / f"{start:010d}.parquet", use_dictionary=False)
+    keys = {
+        "data": "units",
+        "unit": "id",
+        "treatment": {"column": "z", "control": "0"},
+        "outcomes": [f"y{k}" for k in range(n_outcomes)],
+        "covariates": COVARIATES,
+        "design": "bernoulli",
+    }
+    (path := folder / "speed.yaml").write_text(json.dumps(keys))
+    return path
+
+
+def cross_validation(data: pd.DataFrame) -> None:
+    from lightgbm import LGBMRegressor
+    from sklearn.model_selection import KFold, cross_val_score
+
+    folds = KFold(5, shuffle=True, random_state=0)
+    learner = LGBMRegressor(n_jobs=1, verbose=-1)
+    cross_val_score(learner, data[COVARIATES].to_numpy(), data["y0"], cv=folds, scoring="neg_mean_squared_error")
+
+
+def global_test(data: pd.DataFrame) -> None:
+    mlfrt.global_test(data, outcome="y0", treatment="z", covariates=COVARIATES, n_draws=999)
+
+
+def tea_tasting_cuped(data: pd.DataFrame) -> None:
+    """Each outcome with its best single covariate. It needs mlfrt's [benchmarks] extra."""
+    import tea_tasting
+
+    names = list(data.filter(regex="^y"))
+    metrics = {name: tea_tasting.Mean(name, COVARIATES[(k + 2) % 10]) for k, name in enumerate(names)}
+    tea_tasting.Experiment(metrics, variant="z").analyze(data)
+
+
+WORK: dict[str, Callable[[pd.DataFrame], None]] = {
+    "C": cross_validation,
+    "global": global_test,
+    "tea-tasting": tea_tasting_cuped,
 }
 
-
-def table(rows: int, covariates: int = 10) -> pd.DataFrame:
-    return simulate.pocket(n=rows, p=covariates)
-
-
-def _test(data: pd.DataFrame, test: Callable[..., Any] = mlfrt.global_test, **settings: Any) -> None:
-    test(data, outcome="y", treatment="z", **{"covariates": list(data.filter(regex="^x"))} | settings)
-
-
-def _cross_validate(learner: Any, features: np.ndarray, outcome: pd.Series) -> None:
-    cross_val_score(
-        learner, features, outcome, cv=KFold(5, shuffle=True, random_state=0), scoring="neg_mean_squared_error"
-    )
-
-
-def _loop(data: pd.DataFrame, learner: Any, draws: int) -> None:
-    features, rng = data.filter(regex="^x").to_numpy(), np.random.default_rng(0)
-    for _ in range(draws):
-        _cross_validate(learner, np.column_stack([features, rng.permutation(data["z"])]), data["y"])
-
-
-def prepare(name: str, rows: int) -> Callable[[], object]:
-    """Makes the data, which is not timed, and returns the work."""
-    kind, _, learner = name.partition(":")
-    if kind == "spillover":
-        units, edges = simulate.network_spillover(0.1, n=rows, n_ties=10 * rows, p=10)
-        return lambda: _test(units, mlfrt.spillover_test, unit="id", edges=edges)
-    data = table(rows, 200 if kind == "wide" else 10)
-    features, arms = data.filter(regex="^x").to_numpy(), [data["y"][data["z"] == arm].to_numpy() for arm in (0, 1)]
-
-    def gap(first: np.ndarray, second: np.ndarray, axis: int) -> np.ndarray:
-        return np.abs(first.mean(axis) - second.mean(axis))
-
-    def plain_refit() -> None:
-        _cross_validate(LEARNERS[learner](), features, data["y"])
-        _loop(data, LEARNERS[learner](), REFIT_DRAWS + 1)
-
-    work: dict[str, Callable[[], object]] = {
-        "C": lambda: _cross_validate(LGBMRegressor(n_jobs=1, verbose=-1), features, data["y"]),
-        "three refits": lambda: _loop(data, LGBMRegressor(n_jobs=1, verbose=-1), 3),
-        "global": lambda: _test(data),
-        "wide": lambda: _test(data),
-        "mean difference": lambda: _test(data, covariates=[], statistic="mean_difference"),
-        "scipy": lambda: permutation_test(arms, gap, n_resamples=999, batch=50, alternative="greater", vectorized=True),
-        "refit": lambda: _test(data, statistic=LEARNERS[learner](), n_draws=REFIT_DRAWS, workers=available_cores()),
-        "plain refit": plain_refit,
-    }
-    return work[kind]
-
-
 if __name__ == "__main__":
-    # Loads the compiled kernels, as any second call in a process finds them.
-    prepare("refit:linear" if "refit" in sys.argv[1] else sys.argv[1], 300)()
-    run = prepare(sys.argv[1], int(sys.argv[2]))
-    cpu, wall = time.process_time(), time.perf_counter()
-    run()
-    print(json.dumps({"cpu": time.process_time() - cpu, "wall": time.perf_counter() - wall}))
+    name, units = sys.argv[1], Path(sys.argv[2], "units")
+    started = time.process_time()
+    table = pd.read_parquet(units)
+    if name != "read":
+        WORK[name](table.head(60_000 if name == "global" else 500))  # loads libraries and kernels
+        started = time.process_time()
+        WORK[name](table)
+    print(json.dumps({"cpu": time.process_time() - started}))

@@ -56,6 +56,11 @@ class Bundles:
         return self.groups // 2
 
     @property
+    def shares_treated(self) -> np.ndarray:
+        """Of each stratum."""
+        return self.counts[:, 1] / np.maximum(self.counts.sum(axis=1), 1)
+
+    @property
     def left_over(self) -> np.ndarray:
         return np.isin(np.arange(self.count), self.starts[1:] - 1)
 

@@ -37,6 +37,7 @@ class Fitted(Target):
 @dataclass(frozen=True)
 class Metric(ABC):
     needs_all_rows: ClassVar[bool] = False  # its fitted form has an `estimate` of its own, which totals cannot give
+    can_vary: ClassVar[bool] = True  # one effect for everyone is also one on the scale that the tests see
 
     outcome: Outcome
 

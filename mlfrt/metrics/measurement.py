@@ -56,7 +56,7 @@ def measure(
     metric: Metric, fitted: Fitted, comparison: Comparison, *, segments: Sequence[str] = (), explore: bool = False
 ) -> Measurement | Awaiting[Measurement]:
     """`segments` are columns of categories. With `explore`, subgroups are looked for."""
-    tree = find_tree(fitted, comparison.widest) if explore else None
+    tree = find_tree(fitted, comparison.widest) if explore and metric.can_vary else None
     fitted = _refitted_if_large(fitted, comparison)
     groupings = [Grouping(["all"], _everyone), *(_by_column(comparison, column) for column in segments)]
     if tree is not None:

@@ -40,7 +40,8 @@ def design_covariance(
     parts = []
     for arm in (0, 1):
         if (rows := np.flatnonzero(~grouped & (things.arms == arm))).size:
-            scatter = (loadings[rows] * np.maximum(within[rows], 0)[:, None]).T @ loadings[rows]
+            # A bundle's units also differ from each other.
+            scatter = loadings[rows] * np.sqrt(np.maximum(within[rows], 0))[:, None]
             cells = None if things.blocks is None else np.unique(things.blocks[rows], return_inverse=True)[1]
             leverages = shares[rows], slope_leverages[rows]
             parts.append(_of_one_arm(influences[rows], things.counts[rows], cells, *leverages, scatter))
@@ -68,7 +69,7 @@ def _of_one_arm(
         leverages += (1 / sizes - np.bincount(blocks, counts * shares) / sizes)[blocks]
     inflation = _inflation(leverages)
     covariance = (influences * (inflation / counts)[:, None]).T @ influences
-    covariance += scatter * np.average(inflation, weights=counts)
+    covariance += (scatter * inflation[:, None]).T @ scatter
     effective = _effective_count(shares, counts)
     freedom = effective * (1 - (n_means - 1) / counts.sum()) - 1 - counts @ slope_leverages
     return Part(covariance, max(float(freedom), 1.0))

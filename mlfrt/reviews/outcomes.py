@@ -74,7 +74,17 @@ def examine_outcomes(
         _Test(case, kind, drawing)
         for case, drawing in product(varying, drawings)
         for kind in drawing.hypotheses
-        if drawing.comparison is case.comparison
+        if drawing.comparison is case.comparison and (case.metric.can_vary or not kind.explores)
+    ]
+    notes += [
+        Note(
+            "info",
+            kind.name,
+            f"No {kind.name} test of {name!r}, as it is no mean: `segments` estimates it in named slices.",
+            name,
+        )
+        for kind in plan.hypotheses
+        for name in dict.fromkeys(case.fitted.name for case in varying if kind.explores and not case.metric.can_vary)
     ]
     first, later = [t for t in tests if t.kind.follows is None], [t for t in tests if t.kind.follows is not None]
 

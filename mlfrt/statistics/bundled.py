@@ -123,7 +123,7 @@ class Bundled(Comparison):
         pilot = partial(pilot_batches, self.redrawn, self.options.seed) if clustered else None
         return self.total(
             partial(_total_form, form, pose, count),
-            lambda sums: form.scorer(BundleTotals(sums, self.redrawn, pilot)),
+            lambda sums: form.scorer(BundleTotals(sums, self.dealing.bundles, pilot)),
             8 * n_drawn * form.cells.count * count,
         )
 

@@ -63,7 +63,7 @@ def wants_bundles(n_units: int, options: Options) -> bool:
 
 def compare_arm(table: Table, arm: str, design: Design, options: Options, runner: Runner) -> Comparison:
     """Each arm is redrawn against the control, among the units of those two arms only."""
-    wanted = bool(table.streamed) or wants_bundles(_sizes(table, arm).sum(), options)
+    wanted = options.bundles != 0 if table.streamed else wants_bundles(_sizes(table, arm).sum(), options)
     if wanted and design.exchangeable and obstacle_to_bundles(table, arm, design) is None:
         return _bundled(table, arm, design, design.exchangeable, options, runner)
     assert not table.streamed
@@ -120,8 +120,7 @@ def _bundled(
     wide = _sample(reader, frame, census.sizes.total(), SAMPLED_UNITS)
     fitted = _sample(reader, frame if table.frequency else wide, census.sizes.total(), FEWEST_BUNDLED)
     encoders = {name: learn_encoder(fitted[name]) for name in sorted(table.covariates)}
-    shares = bundles.counts[:, 1] / np.maximum(bundles.counts.sum(axis=1), 1)
-    chances = np.array([census.chances[key] for key in keys.tolist()]) if census.chances else shares
+    chances = np.array([census.chances[key] for key in keys.tolist()]) if census.chances else bundles.shares_treated
     dealing = Dealing(reader, keys, chances, bundles, edges, encoders)
     starts = () if table.streamed else range(0, len(frame), _ROWS_IN_A_PIECE)
     sample = dealing.piece(fitted, counted=False)

@@ -1,5 +1,7 @@
+import pandas as pd
 import pytest
 
+import mlfrt
 from benchmarks import conditioning, harness, level, power, workloads
 
 
@@ -19,7 +21,15 @@ def test_cells_have_their_own_names_and_run(study):
     assert {cell.run(cell.seed(0)) for cell in one_of_each.values()} <= {True, False, None}
 
 
-def test_the_speed_study_compares_like_with_like():
-    data = workloads.table(300)
-    gap = abs(data.groupby("z")["y"].mean().diff()[1])
-    assert workloads.prepare("scipy", 300)().statistic == pytest.approx(gap)
+def test_new_counts_replace_only_their_own_cells(tmp_path, monkeypatch):
+    monkeypatch.setattr(harness, "PUBLISHED", tmp_path)
+    cells = [harness.Cell("study", "set-up", method, 10, bool) for method in ("old", "new")]
+    names = {"study": "study", "setup": "set-up", "trials": 10}
+    harness.published("s", cells, pd.DataFrame(names | {"method": ["new", "old"], "events": [1, 2]}))
+    rates = harness.published("s", cells, pd.DataFrame(names | {"method": ["new"], "events": [5]}))
+    assert list(rates["rate"]) == [0.2, 0.5]
+
+
+def test_the_speed_studys_table_has_one_effect(tmp_path):
+    results = mlfrt.review(workloads.write_table(tmp_path, 6_000, 3), tests=["global"]).results
+    assert list(results["pvalue_adjusted"] <= 0.05) == [True, False, False]

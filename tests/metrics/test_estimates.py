@@ -2,14 +2,26 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from mlfrt.metrics.difference import difference
 from scipy import stats
+from statsmodels.stats.proportion import confint_proportions_2indep
 
 import mlfrt
+from mlfrt.metrics.levels import estimate_levels
+from mlfrt.metrics.things import Parts, of_units
 from tests.experiments import units, write_experiment
 
 RNG = np.random.default_rng(0)
 DATA = pd.DataFrame({"y": RNG.random(120), "group": np.arange(120) // 4, "pair": np.arange(120) // 2})
+
+
+def difference(y, z, randomizer, predictions=None, denominators=None, members=None, **options):
+    ones = np.ones(len(y))
+    parts = Parts(y, ones if denominators is None else denominators, 0 * ones if predictions is None else predictions)
+    return estimate_levels(of_units(parts, members, z, randomizer), adjusted=predictions is not None, **options)
+
+
+def complete(z):
+    return mlfrt.Complete().bind(pd.DataFrame(index=range(len(z))), z)
 
 
 def found(z, design):
@@ -45,7 +57,7 @@ def test_unequal_chances_give_weighted_least_squares():
         cov_type="HC2"
     )
     ours = found(z, mlfrt.Bernoulli("chance"))
-    assert (ours.estimate, ours.standard_error) == pytest.approx((fit.params["z"], fit.bse["z"]))
+    assert (ours.effect, ours.standard_error) == pytest.approx((fit.params["z"], fit.bse["z"]))
 
 
 def test_a_skewed_outcome_in_a_small_arm_is_covered_better_than_by_the_t_interval():
@@ -54,7 +66,9 @@ def test_a_skewed_outcome_in_a_small_arm_is_covered_better_than_by_the_t_interva
     trials = [difference(rng.lognormal(0, 1.5, 1_000) * (1 + 4 * z), z, design) for _ in range(600)]
     truth = 4 * np.exp(1.5**2 / 2)
     stretched = np.mean([not trial.interval(0.05)[0] <= truth <= trial.interval(0.05)[1] for trial in trials])
-    assert stretched < 0.7 * np.mean([abs(trial.estimate - truth) > trial.margin(0.05) for trial in trials])
+    assert stretched < 0.7 * np.mean(
+        [abs(trial.effect - truth) > stats.t.isf(0.025, trial.freedom) * trial.standard_error for trial in trials]
+    )
 
 
 def test_covariates_narrow_the_interval(tmp_path):
@@ -88,3 +102,92 @@ def test_subgroups_are_found_and_estimated_on_different_units(tmp_path):
     assert review.drivers.nlargest(1, "importance")["covariate"].item() == "region"
     assert groups.loc[["region is EU", "region is not EU"], "estimate"].to_numpy() == pytest.approx([2, 0], abs=0.3)
     assert (groups["n_treated"] + groups["n_control"]).sum() == 2_000
+
+
+@pytest.mark.parametrize(
+    ("treated", "control"), [((0, 250), (19, 4_750)), ((0, 500), (0, 500)), ((40, 300), (25, 900))]
+)
+def test_rates_get_newcombes_interval(treated, control):
+    z = np.repeat([1, 0], [treated[1], control[1]]).astype(np.uint8)
+    y = np.concatenate([np.arange(n) < events for events, n in (treated, control)]).astype(float)
+    reference = confint_proportions_2indep(*treated, *control, method="newcomb")
+    assert difference(y, z, complete(z), is_rate=True).interval(0.05) == pytest.approx(reference, rel=0.01)
+
+
+def test_the_adjusted_estimate_is_lins_with_its_hc2_error():
+    rng = np.random.default_rng(0)
+    x, z = rng.normal(size=900), (np.arange(900) < 300).astype(np.uint8)
+    table = pd.DataFrame({"x": x - x.mean(), "z": z, "y": x * (1 + z) + rng.normal(size=900) * (1 + x**2)})
+    fit = smf.ols("y ~ z * x", table).fit(cov_type="HC2")
+    ours = difference(table["y"].to_numpy(), z, complete(z), x)
+    assert (ours.effect, ours.standard_error) == pytest.approx((fit.params["z"], fit.bse["z"]))
+
+
+def test_few_equal_clusters_get_the_ancova_of_their_means():
+    rng, city = np.random.default_rng(0), np.repeat(np.arange(20), 10)
+    x = rng.normal(size=20)[city] + rng.normal(size=200)
+    table = pd.DataFrame({"city": city, "z": (city % 2).astype(np.uint8), "x": x, "y": x + rng.normal(size=200)})
+    fit = smf.ols("y ~ z + x", table.groupby("city").mean()).fit(cov_type="HC2")
+    z = table["z"].to_numpy()
+    ours = difference(table["y"].to_numpy(), z, mlfrt.Complete(cluster="city").bind(table, z), x)
+    assert (ours.effect, ours.standard_error) == pytest.approx((fit.params["z"], fit.bse["z"]))
+
+
+def test_large_blocks_get_neymans_variance():
+    table = DATA.assign(block=DATA.index // 40, z=(DATA.index % 40 < 8 * (1 + DATA.index // 40)).astype(np.uint8))
+    cells = table.groupby(["block", "z"])["y"]
+    ours = difference(table["y"].to_numpy(), z := table["z"].to_numpy(), mlfrt.Complete("block").bind(table, z))
+    assert ours.effect == pytest.approx(cells.mean().unstack().diff(axis=1)[1].mean())
+    assert ours.standard_error == pytest.approx(np.sqrt((cells.sem() ** 2).sum()) / 3)
+
+
+def test_a_ratio_is_of_totals_weighted_by_the_inverse_chance():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"chance": np.repeat([0.1, 0.5], 500), "d": rng.poisson(np.repeat([20, 2], 500)) + 1.0})
+    z, n = (rng.random(1_000) < table["chance"]).to_numpy(np.uint8), rng.binomial(table["d"].astype(int), 0.2) * 1.0
+    w = 1 / np.where(z, table["chance"], 1 - table["chance"])
+    ours = difference(n, z, mlfrt.Bernoulli("chance").bind(table, z), denominators=table["d"].to_numpy())
+    assert ours.levels == pytest.approx(np.bincount(z, w * n) / np.bincount(z, w * table["d"]))
+
+
+def test_unequal_clusters_in_small_blocks_are_unbiased_and_covered():
+    rng = np.random.default_rng(0)
+    sizes = rng.choice([1, 2, 6], 600)
+    account = np.repeat(np.arange(600), sizes)
+    table, y = pd.DataFrame({"account": account, "block": account // 6}), sizes[account] + rng.normal(size=len(account))
+    estimates = []
+    for _ in range(200):
+        z = rng.permuted(np.tile(np.arange(6) < 1, (100, 1)), axis=1).ravel()[account].astype(np.uint8)
+        estimates.append(difference(y, z, mlfrt.Complete("block", "account").bind(table, z)))
+    effects = np.array([estimate.effect for estimate in estimates])
+    assert abs(effects.mean()) < 3 * stats.sem(effects) + 0.1 * effects.std()
+    assert np.mean([np.prod(estimate.interval(0.05)) < 0 for estimate in estimates]) > 0.9
+
+
+def test_the_spread_between_pairs_is_not_taken_for_skew():
+    z, pair = np.tile([0, 1], 5).astype(np.uint8), np.repeat(np.arange(5), 2)
+    y = 3.0**pair + 50 * z + np.random.default_rng(0).normal(size=10)
+    ours = difference(y, z, mlfrt.Complete("pair").bind(pd.DataFrame({"pair": pair}), z))
+    assert ours.interval(0.05) == pytest.approx(tuple(stats.ttest_rel(y[1::2], y[::2]).confidence_interval()), abs=0.3)
+
+
+@pytest.mark.parametrize("is_rate", [False, True])
+@pytest.mark.parametrize("seed", range(4))
+def test_intervals_lifts_and_pvalues_agree(seed, is_rate):
+    rng, z = np.random.default_rng(seed), (np.arange(2_000) < 300).astype(np.uint8)
+    y = (rng.random(2_000) < 0.1 + 0.03 * z) * (1.0 if is_rate else rng.lognormal(size=2_000))
+    ours = difference(y, z, complete(z), is_rate=is_rate)
+    side = int(ours.effect < 0)
+    assert ours.interval(ours.pvalue())[side] == pytest.approx(0, abs=1e-8)
+    assert ours.lift_interval(ours.pvalue())[side] == pytest.approx(0, abs=1e-6)
+    assert ours.pvalue(1 + ours.lift_interval(0.05)[1]) == pytest.approx(0.05, rel=1e-4)
+
+
+def test_the_order_of_covariates_changes_nothing(tmp_path):
+    table = mlfrt.simulate.checkerboard(0.5, n=400, p=5)
+    table.to_parquet(tmp_path / "units.parquet")
+    keys = {"id": "a", "data": str(tmp_path / "units.parquet"), "treatment": "z", "outcomes": ["y"], "draws": 63}
+    first, second = (mlfrt.review(keys, covariates=names) for names in (["x1", "x2", "x3"], ["x3", "x1", "x2"]))
+    for name in ("results", "effects", "subgroups"):
+        tables = [getattr(found, name).drop(columns="review_id") for found in (first, second)]
+        pd.testing.assert_frame_equal(*(own.sort_values("outcome", kind="stable", ignore_index=True) for own in tables))

@@ -12,7 +12,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from mlfrt.designs import Randomizer
+from mlfrt.designs.bundles import Bundles
 from mlfrt.statistics.base import Problem
 from mlfrt.statistics.fast.cells import Cells
 from mlfrt.statistics.kernels import weighted_totals
@@ -112,11 +112,13 @@ class BundleTotals(Totals):
     """A batch of draws is one product of matrices, whatever the number of units."""
 
     def __init__(
-        self, sums: list[np.ndarray], design: Randomizer, cluster_pilot: Callable[[], Iterator[np.ndarray]] | None
+        self, sums: list[np.ndarray], bundles: Bundles, cluster_pilot: Callable[[], Iterator[np.ndarray]] | None
     ) -> None:
         by_bundle, self.fixed, self.whole = sums
-        self._by_bundle, self.pilot, chances = by_bundle.astype(np.float32), cluster_pilot, design.probabilities
-        self.things = Redrawn(chances, chances * (1 - chances), design.blocks, cluster_pilot is not None)
+        self._by_bundle, self.pilot = by_bundle.astype(np.float32), cluster_pilot
+        # Leftovers add the same to every draw. They still count, so that the observed score is that of all units.
+        chances = bundles.shares_treated[bundles.strata]
+        self.things = Redrawn(chances, chances * (1 - chances), bundles.strata, cluster_pilot is not None)
 
     def drawn(self, regressors: np.ndarray) -> np.ndarray:
         return self._by_bundle @ (regressors - self.things.means[:, None]).astype(np.float32)
