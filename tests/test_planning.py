@@ -36,3 +36,19 @@ def test_the_bound_is_far_looser_than_the_simulation_in_the_papers_example():
     pilot = mlfrt.simulate.reciprocal_effect(1.0)
     assert mlfrt.sample_size_from_pilot(pilot, **settings).sample_size > 2_000
     assert mlfrt.power_curve(pilot, **settings, sizes=[100], replications=20).sample_size == 100
+
+
+def shoppers(rng, n):
+    """About one in twenty buys."""
+    appetite = rng.normal(size=n)
+    buys = rng.random(n) < 0.045 * np.exp(0.5 * appetite)
+    return pd.DataFrame({"z": np.arange(n) % 2, "x": appetite, "y": buys * rng.lognormal(3.5, 1, n)})
+
+
+def test_the_simulated_effect_keeps_zeros_at_zero():
+    pilot = shoppers(np.random.default_rng(0), 4_000)
+    effect = 0.1 * pilot["y"].mean()
+    assert TTestIndPower().power(effect / pilot["y"].std(), 3_000, 0.05) < 0.1
+    settings = {"outcome": "y", "treatment": "z", "covariates": ["x"], "sizes": [6_000], "replications": 25}
+    assert mlfrt.power_curve(pilot, **settings, effect=effect).curve["power"].item() <= 0.3
+    assert mlfrt.power_curve(pilot, **settings, effect=20 * effect).curve["power"].item() >= 0.8

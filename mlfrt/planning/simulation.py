@@ -1,4 +1,4 @@
-"""Power, simulated from a model of a pilot experiment."""
+"""The global test's power, simulated from a model of a pilot experiment."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from scipy.stats import binomtest
 from mlfrt.api import global_test
 from mlfrt.designs import Bernoulli
 from mlfrt.designs.base import column_of
-from mlfrt.errors import require_share, require_whole
+from mlfrt.errors import InputError, require_share, require_whole
 from mlfrt.execution.jobs import Preparation
 from mlfrt.execution.threads import ThreadRunner, single_threaded
 from mlfrt.experiment.outcomes import Outcome
@@ -24,6 +24,8 @@ from mlfrt.seeds import Stream, generator
 from mlfrt.statistics.comparison import Comparison, Options
 
 _SMALLEST, _LARGEST = 20, 200_000  # of the sizes that are searched when none are given
+_FEWEST_PEERS = 200  # in a group of like units; with fewer, the group's own noise would pass for a covariate's signal
+_MOST_GROUPS = 20
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,8 @@ def power_curve(
     """
     The default global test's power on experiments simulated from a pilot, with a coin for each unit.
 
-    Effects are the pilot's own, shrunk by cross-validation, or else one constant `effect`. Without `sizes`,
+    Effects are the pilot's own, shrunk by cross-validation, or else average `effect`. An outcome that is never
+    negative and has zeros is multiplied, so that its zeros stay zero; any other is shifted. Without `sizes`,
     n is doubled or halved until the target `power` is bracketed, and then bisected twice.
     """
     require_share("power", power)
@@ -99,13 +102,73 @@ def _search(reaches: Callable[[int], bool], guess: float) -> None:
 
 
 @dataclass(frozen=True)
+class _Rates:
+    """A 0/1 outcome."""
+
+    baseline: np.ndarray
+
+    @property
+    def variance(self) -> float:
+        return float(self.baseline.mean() * (1 - self.baseline.mean()))
+
+    def draw(self, rng: np.random.Generator, units: np.ndarray, effects: np.ndarray) -> np.ndarray:
+        return rng.random(len(units)) < self.baseline[units] + effects
+
+
+@dataclass(frozen=True)
+class _Shifted:
+    baseline: np.ndarray
+    noise: np.ndarray
+
+    @property
+    def variance(self) -> float:
+        return float(self.noise.var())
+
+    def draw(self, rng: np.random.Generator, units: np.ndarray, effects: np.ndarray) -> np.ndarray:
+        return self.baseline[units] + effects + rng.choice(self.noise, len(units))
+
+
+@dataclass(frozen=True)
+class _Scaled:
+    """
+    An outcome such as revenue. A unit takes the value of a peer with a like prediction, times its lift.
+
+    Shifting would move every non-buyer off zero, which any test that is robust to the buyers sees at once.
+    """
+
+    values: np.ndarray  # without the pilot's effect, in order of prediction
+    edges: np.ndarray  # of the groups of peers, in `values`
+    groups: np.ndarray  # each unit's
+    expected: np.ndarray  # for each unit, the level that its effect is a share of
+
+    @classmethod
+    def of(cls, outcome: np.ndarray, arms: np.ndarray, predictions: np.ndarray, *, one_lift: bool) -> "_Scaled":
+        means = np.bincount(arms, outcome) / np.bincount(arms)
+        values = outcome * (means[0] / means)[arms]
+        n_groups = int(np.clip(len(values) // _FEWEST_PEERS, 1, _MOST_GROUPS)) if np.ptp(predictions) else 1
+        order = np.argsort(predictions, kind="stable")
+        groups = np.argsort(order) * n_groups // len(values)
+        sizes = np.bincount(groups)
+        expected = np.full(len(values), means[0]) if one_lift else (np.bincount(groups, values) / sizes)[groups]
+        return cls(values[order], np.append(0, np.cumsum(sizes)), groups, np.where(expected > 0, expected, np.inf))
+
+    @property
+    def variance(self) -> float:
+        return float(self.values.var())
+
+    def draw(self, rng: np.random.Generator, units: np.ndarray, effects: np.ndarray) -> np.ndarray:
+        groups = self.groups[units]
+        peers = rng.integers(self.edges[groups], self.edges[groups + 1])
+        return self.values[peers] * np.maximum(1 + effects / self.expected[units], 0)
+
+
+@dataclass(frozen=True)
 class _World:
     """A model of the pilot. Resampling its rows instead would turn its noise into real effects."""
 
     covariates: pd.DataFrame
-    baseline: np.ndarray
+    outcomes: _Rates | _Shifted | _Scaled
     effects: np.ndarray
-    noise: np.ndarray | None  # None for a 0/1 outcome
     share: float
     seed: int
 
@@ -115,7 +178,8 @@ class _World:
         problem, rows = comparison.problem(outcome)
         fitted = Mean(Outcome(name=name)).fit(comparison)
         average, share = fitted.estimate(comparison), float(comparison.observed.mean())
-        residuals, arms = rows(fitted.explained(comparison)[1]), rows(comparison.observed)
+        predictions, residuals = map(rows, fitted.explained(comparison))
+        arms = rows(comparison.observed)
         deviations = residuals - residuals.mean() - average.effect * (arms - arms.mean())
         signed = replace(problem, outcome=deviations * (arms - share) / (share * (1 - share)))
         varying = np.array(signed.with_baseline().predictions)
@@ -131,25 +195,23 @@ class _World:
             },
             known.index,
         )
-        binary = np.isin(problem.outcome, (0, 1)).all()
-        return cls(
-            table,
-            baseline,
-            effects if effect is None else np.full(len(arms), effect),
-            None if binary else noise,
-            share,
-            problem.seed,
-        )
+        outcomes: _Rates | _Shifted | _Scaled = _Shifted(baseline, noise)
+        if np.isin(problem.outcome, (0, 1)).all():
+            outcomes = _Rates(baseline)
+        elif problem.outcome.min() == 0 and np.bincount(arms, problem.outcome).all():
+            outcomes = _Scaled.of(problem.outcome, arms, predictions, one_lift=effect is not None)
+            if effect is not None and effect < -outcomes.values.mean():
+                raise InputError(f"An effect of {effect:g} would take {name!r} below zero. Give a smaller one.")
+        return cls(table, outcomes, effects if effect is None else np.full(len(arms), effect), share, problem.seed)
 
     def first_guess(self) -> float:
-        variance = self.baseline.mean() * (1 - self.baseline.mean()) if self.noise is None else self.noise.var()
-        return float(10 * variance / max(self.share * (1 - self.share) * np.mean(self.effects**2), 1e-300))
+        signal = self.share * (1 - self.share) * np.mean(self.effects**2)
+        return float(10 * self.outcomes.variance / max(signal, 1e-300))
 
     def rejects(self, n: int, index: int, alpha: float) -> bool:
         rng = generator(self.seed, Stream.PLANNING, index)
-        units, arms = rng.integers(len(self.baseline), size=n), rng.random(n) < self.share
-        means = self.baseline[units] + arms * self.effects[units]
-        outcome = rng.random(n) < means if self.noise is None else means + rng.choice(self.noise, n)
+        units, arms = rng.integers(len(self.effects), size=n), rng.random(n) < self.share
+        outcome = self.outcomes.draw(rng, units, arms * self.effects[units])
         if arms.all() or not arms.any():
             return False
         result = global_test(
