@@ -33,25 +33,28 @@ def review_on_close(
 ) -> Review:
     """`resource` is the event's resource id, experiment.ID. It is all that an event can set."""
     name, stored = resource.removeprefix(RESOURCE_PREFIX), Store(store)
+
+    def tell_of(failure: Finding) -> None:
+        tell(notification_block, stored, printable(f"the review of {name[:200]} failed"), printable(failure.line))
+
     try:
         with until_recorded():
             visitor = Visitor(directory, stored, FlowReviewer(workers, dask), timeout=timeout)
         entry = closable(visitor.entries, name)
         with until_recorded():
-            asked_at = flow_run.scheduled_start_time
-            steps.named_step("record the close", retry=True)(partial(record_close, stored.files, entry.id, asked_at))
-        finding = visitor.attempt(entry)
-    except Exception as error:
-        failure = note_failure(stored.files, name[:200], error)
-        tell(notification_block, stored, printable(f"the review of {name[:200]} failed"), printable(failure.line))
+            record = partial(record_close, stored.files, entry.id, flow_run.scheduled_start_time)
+            steps.named_step("record the close", retry=True)(record)
+    except Exception as refusal:
+        tell_of(note_failure(stored.files, name[:200], refusal))
         raise
+    finding, error = visitor.visit(entry)
+    if error is not None:
+        tell_of(finding)
+        raise error
     review = replace(stored.open(entry.id), unchanged=not finding.is_new_review)
-    get_run_logger().info(
-        "%s %s Its report is %s", "Unchanged." if review.unchanged else "Reviewed.", finding.line, review.report
-    )
-    if finding.is_new_review:
-        for fault in tell(notification_block, stored, _subject(finding), summary(review)):
-            raise UnavailableError(f"{entry.id} is reviewed and stored. {fault}")
+    get_run_logger().info("%s. %s", "Unchanged" if review.unchanged else "Reviewed", printable(finding.line))
+    if finding.is_new_review and (faults := tell(notification_block, stored, _subject(finding), summary(review))):
+        raise UnavailableError(f"{entry.id} is reviewed and stored. {faults[0]}")
     return review
 
 

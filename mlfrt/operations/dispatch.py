@@ -87,10 +87,11 @@ class Lane:
         return sorted(runs, key=lambda run: run.next_scheduled_start_time or run.created or datetime.now(UTC))
 
     def _name(self, queued: list[FlowRun]) -> None:
-        """The run that an event makes has a random name."""
+        """The run that an event or a schedule makes has a random name until it starts."""
         for run in queued:
-            if isinstance(resource := run.parameters.get("resource"), str) and run.name != run_name(resource):
-                self._client.update_flow_run(run.id, name=run_name(resource))
+            name = run_name(str(run.parameters["resource"])) if "resource" in run.parameters else "nightly"
+            if run.name != name:
+                self._client.update_flow_run(run.id, name=name)
 
     def _settle(self, run: FlowRun, process: Isolated[Conclusion]) -> bool:
         """Whether the run is over."""
@@ -116,9 +117,11 @@ class Lane:
         return True
 
     def _after_death(self, run: FlowRun, error: Exception) -> None:
+        reviews = find_runs(self._client, parent_flow_run_id={"any_": [run.id]}, state=UNDER_WAY)
+        error = KilledError(cause(error) + "".join(f" It was reviewing {review.name}." for review in reviews))
         last = self._deaths + 1 >= _ATTEMPTS
         if last:
-            end_run(self._client, run, state_after(KilledError(cause(error))))
+            end_run(self._client, run, state_after(error))
         else:
             self._requeue(run, cause(error))
         self._deaths = 0 if last else self._deaths + 1

@@ -58,7 +58,8 @@ def _review_folder(visitor: Visitor) -> Digest:
     listener, findings = progress.listener.get(), {}
     listener.planned(len(queue))
     for entry in queue:
-        finding = findings[entry] = visitor.visit(entry)
+        finding, _ = visitor.visit(entry)
+        findings[entry] = finding
         if finding.group != "skipped":
             logger.info("%s: %s", entry.id, finding.line)
         listener.finished(entry.id)

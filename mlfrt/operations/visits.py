@@ -44,29 +44,24 @@ class Visitor:
     def departed(self) -> list[Track]:
         return identities.departed(self.store.files, self.directory, self.entries)
 
-    def visit(self, entry: Entry) -> Finding:
-        """Whatever goes wrong is this experiment's finding."""
+    def visit(self, entry: Entry) -> tuple[Finding, Exception | None]:
+        """Whatever goes wrong is this experiment's finding. The error comes with it."""
+        order = Order(entry.id, str(entry.path), self.store.files.location, self._overrides)
         try:
-            return self.attempt(entry)
+            find_experiment(self.entries, entry.id)
+            if entry.archived:
+                return Finding(experiment_id=entry.id, group="skipped", archived=True), None
+            return self._bring_up_to_date(entry, order), None
         except Exception as error:
             logger.debug("The review of %s failed", entry.id, exc_info=True)
-            return note_failure(self.store.files, entry.id, error, self._last_known(entry))
+            finding = note_failure(self.store.files, entry.id, error, self._last_known(entry))
+            self._reviewer.failed(order, error)
+            return finding, error
 
     def _last_known(self, entry: Entry) -> Summary | None:
         with suppress(UnavailableError):  # the store may be what failed
             return read_track(self.store.files, entry.id).latest
         return None
-
-    def attempt(self, entry: Entry) -> Finding:
-        order = Order(entry.id, str(entry.path), self.store.files.location, self._overrides)
-        try:
-            find_experiment(self.entries, entry.id)
-            if entry.archived:
-                return Finding(experiment_id=entry.id, group="skipped", archived=True)
-            return self._bring_up_to_date(entry, order)
-        except Exception as error:
-            self._reviewer.failed(order, error)
-            raise
 
     def _bring_up_to_date(self, entry: Entry, order: Order) -> Finding:
         files, glance = self.store.files, min(self._timeout, _GLANCE_SECONDS)
