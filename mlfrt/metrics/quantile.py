@@ -63,6 +63,7 @@ def _threshold_near(quantile: float, values: np.ndarray) -> float:
 
 class Quantile(Metric):
     needs_all_rows = True
+    can_vary = False  # on the tests' scale, even a constant shift moves most the units near the threshold
 
     @staticmethod
     def fits(outcome: Outcome) -> bool:
