@@ -120,7 +120,7 @@ class Power(_AgainstRivals):
         ours, theirs = figures[self.measure], figures[best]
         gap = theirs - ours
         shown = (
-            f"{ours.mean():.2f} against {theirs.mean():.2f} for {self.rival_name(best)} "
+            f"power {ours.mean():.2f} against {theirs.mean():.2f} for {self.rival_name(best)} "
             f"({-100 * gap.mean():+.1f} ± {100 * gap.sem():.1f} points)"
         )
         return Finding(cell, gap.mean(), shown, len(gap), gap.mean() > self.at_most, tuple(gap.index[gap > 0]))
@@ -133,5 +133,5 @@ class Precision(_AgainstRivals):
         best = figures.iloc[:, 1:].mean().idxmin()
         ratio = figures[self.measure].mean() / figures[best].mean()
         worst = (figures[self.measure] / figures[best]).nlargest(5).index
-        shown = f"{ratio:.2f} times {self.rival_name(best)}'s"
+        shown = f"standard error {ratio:.2f} times {self.rival_name(best)}'s"
         return Finding(cell, ratio, shown, len(figures), ratio > self.at_most, tuple(worst))

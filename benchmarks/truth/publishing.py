@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from benchmarks.publishing import rewrite
-from benchmarks.truth.criteria import Assessment, Criterion, Rate, Results
+from benchmarks.truth.criteria import Assessment, Criterion, Finding, Rate, Results
 
 REPLICATIONS = 500
 _FEWEST_TO_RANK = 30  # trials; with fewer, a cell is the worst by luck
@@ -38,29 +38,38 @@ def describe(criteria: Sequence[Criterion], results: Results) -> str:
     return "\n".join([*lines, *sorted(failures)])
 
 
-def _summary_row(criterion: Criterion, assessment: Assessment) -> list[str]:
+def _verdict(assessment: Assessment, results: Results) -> str:
+    """Few replications can show that a criterion is missed, but not that it is met."""
+    if assessment.verdict == "missed":
+        return f"**missed** in {len(assessment.missed)}" if assessment.missed else "**missed**"
+    short = sum(len(results[finding.cell]) < REPLICATIONS for finding in assessment.findings)
+    return f"no miss shown; {short} cells are short" if short else assessment.verdict
+
+
+def _summary_row(criterion: Criterion, assessment: Assessment, results: Results) -> list[str]:
     ranked = [finding for finding in assessment.findings if finding.missed or finding.trials >= _FEWEST_TO_RANK]
-    verdict = assessment.verdict
-    if verdict == "missed":
-        verdict = f"**missed** in {len(assessment.missed)}" if assessment.missed else "**missed**"
-    return [
-        criterion.title,
-        str(len(assessment.findings)),
-        assessment.overall,
-        ranked[0].shown if ranked else "",
-        verdict,
-    ]
+    worst = ranked[0].shown if ranked and isinstance(criterion, Rate) else ""
+    return [criterion.title, str(len(assessment.findings)), assessment.overall, worst, _verdict(assessment, results)]
+
+
+def _marked(finding: Finding) -> str:
+    return f"**{finding.shown}**" if finding.missed else finding.shown
 
 
 def publish(criteria: Sequence[Criterion], results: Results) -> None:
-    assessed = [(criterion, criterion.assess(results)) for criterion in criteria]
-    header = ["Criterion", "Cells", "Faults, all cells", "Worst cell", "Verdict"]
-    parts = [_extent(results), _table(header, [_summary_row(*pair) for pair in assessed])]
-    missed = [
-        [criterion.title, finding.cell, finding.shown]
-        for criterion, assessment in assessed
-        for finding in assessment.missed
-    ]
+    summary, missed = [], []
+    compared: dict[str, list[str]] = {}
+    for criterion in criteria:
+        assessment = criterion.assess(results)
+        summary.append(_summary_row(criterion, assessment, results))
+        if isinstance(criterion, Rate):
+            missed += [[criterion.title, finding.cell, finding.shown] for finding in assessment.missed]
+        else:
+            for finding in assessment.findings:
+                compared.setdefault(finding.cell, []).append(_marked(finding))
+    parts = [_extent(results), _table(["Criterion", "Cells", "Faults in all", "Worst cell", "Verdict"], summary)]
     if missed:
-        parts += ["Every miss:", _table(["Criterion", "Cell", "Measured"], missed)]
+        parts += ["The rates that were missed:", _table(["Criterion", "Cell", "Faults"], missed)]
+    rows = [[cell, f"{len(results[cell]):,}", "; ".join(compared[cell])] for cell in results if cell in compared]
+    parts += ["Beside the rivals, with misses in bold:", _table(["Cell", "Replications", "Measured"], rows)]
     rewrite("truth.md", "truth", "\n\n".join(parts))
