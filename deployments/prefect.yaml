@@ -8,6 +8,7 @@ definitions:
     directory: "{{ $MLFRT_EXPERIMENTS }}"
     store: "{{ $MLFRT_STORE }}"
     # notification_block: slack-webhook/experiments
+    # timeout: 3600
     # dask: tcp://127.0.0.1:8786
   work_pool: &work_pool
     name: mlfrt

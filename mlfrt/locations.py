@@ -56,9 +56,15 @@ def provide_home() -> None:
     """For a user who cannot write to a home, give Prefect, Numba and Matplotlib a folder. Call before their imports."""
     homeless = {"PREFECT_HOME": "prefect", "NUMBA_CACHE_DIR": "numba", "MPLCONFIGDIR": "matplotlib"}
     unset = {variable: name for variable, name in homeless.items() if not os.environ.get(variable)}
-    if unset and not has_home():
-        folder = _private_folder()
-        os.environ.update({variable: str(folder / name) for variable, name in unset.items()})
+    if not unset or has_home():
+        return
+    usual = os.path.expanduser("~/.prefect")  # noqa: PTH111 (unlike Path's, this does not fail where there is no home)
+    if os.access(usual, os.W_OK):  # a volume in a read-only home
+        unset.pop("PREFECT_HOME", None)
+    elif "PREFECT_HOME" in unset and os.access(profiles := Path(usual, "profiles.toml"), os.R_OK):
+        os.environ.setdefault("PREFECT_PROFILES_PATH", str(profiles))
+    folder = _private_folder()
+    os.environ.update({variable: str(folder / name) for variable, name in unset.items()})
 
 
 def has_home() -> bool:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 
 from mlfrt.errors import UnavailableError
@@ -27,19 +27,23 @@ def night(visitor: Visitor) -> Iterator[Digest]:
     Reviews the folder, and yields its digest to be passed on. What the digest tells is forgotten only after that,
     so a night that is killed leaves it to the next.
     """
-    files, digest = visitor.store.files, _review_folder(visitor)
+    files = visitor.store.files
     tray, waiting = untold(files), {}
+    begun = Finding(experiment_id="nightly", group="failed", error="The night that began then has not finished.")
+    with suppress(UnavailableError):  # only another night tells this
+        tray.put(begun)
+    digest = _review_folder(visitor)
     with _noting_faults(digest):
         waiting = with_retries(tray.waiting)
-    own = {(finding.experiment_id, finding.at) for finding in digest.findings}
+    own = {(finding.experiment_id, finding.at) for finding in (begun, *digest.findings)}
     digest.earlier = [finding for finding in waiting.values() if (finding.experiment_id, finding.at) not in own]
-    saved = False
+    told = [name for name, finding in waiting.items() if finding == begun]
     with _noting_faults(digest):
         with_retries(save_digest, files, digest)
-        saved = True
+        told = list(waiting)
     yield digest
     with _noting_faults(digest):
-        with_retries(tray.clear, waiting if saved else [])
+        with_retries(tray.clear, told)
 
 
 def _review_folder(visitor: Visitor) -> Digest:

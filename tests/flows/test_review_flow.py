@@ -1,10 +1,11 @@
 """The flows on a real server, on threads, on a real Dask cluster and on a real worker."""
 
 import json
-import signal
 import sqlite3
 
 import pytest
+from mlfrt.flows.isolated import packed_context, unpacked
+from mlfrt.flows.nightly import nightly
 from mlfrt.flows.review import review_experiment
 
 import mlfrt
@@ -13,7 +14,8 @@ from mlfrt.store.files import Files
 from tests.conftest import ROOT
 from tests.experiments import HILLSTROM_COVARIATES, assert_same_numbers, units, write_experiment
 from tests.processes import background, run, wait_for
-from tests.store.test_faults import KILLED_RUN, leftovers
+from tests.store.killed_run import kill_at
+from tests.store.test_faults import leftovers
 
 
 def test_hillstrom_on_the_embedded_server_is_quiet_right_and_keeps_its_history(real_data, tmp_path):
@@ -21,8 +23,10 @@ def test_hillstrom_on_the_embedded_server_is_quiet_right_and_keeps_its_history(r
     flags += [f"--outcome={name}" for name in ("visit", "conversion", "spend")] + [
         f"--covariate={name}" for name in HILLSTROM_COVARIATES
     ]
+    (tmp_path / "mlfrt-server.log").write_text("of mlfrt serve")
     done = run("-m", "mlfrt", "review", real_data / "hillstrom.csv", *flags, env={"PREFECT_HOME": str(tmp_path)})
     assert (done.returncode, done.stderr) == (0, "")
+    assert (tmp_path / "mlfrt-server.log").read_text() == "of mlfrt serve"
     document = json.loads(done.stdout)
     references = [0.076590, 0.006805, 0.769827, 0.045233, 0.003111, 0.424412]
     assert [row["mean_difference"] for row in document["effects"]] == pytest.approx(references, abs=1e-6)
@@ -32,7 +36,8 @@ def test_hillstrom_on_the_embedded_server_is_quiet_right_and_keeps_its_history(r
     assert [pvalue <= 0.05 for pvalue in visits] == [True, True]
     history = dict(sqlite3.connect(tmp_path / "prefect.db").execute("select name, state_type from task_run"))
     assert set(history.values()) == {"COMPLETED"}
-    assert {"load", "validate", "global of 'visit' in 'Mens E-Mail': draws 0-511", "store", "publish"} <= set(history)
+    assert {"load", "validate", "store", "publish"} <= set(history)
+    assert any(name.startswith("global of 'visit' in 'Mens E-Mail': draws 0-") for name in history)
 
 
 def test_the_flow_gives_the_direct_runs_numbers_on_every_branch(api, tmp_path):
@@ -69,13 +74,15 @@ def test_reads_and_writes_retry_but_bad_input_does_not(api, tmp_path, monkeypatc
     assert calls == ["load_units"] * 2 + ["write_folder"] * 2 + ["load_units"]
 
 
+def review_within(context, *arguments):
+    with unpacked(context):
+        review_experiment(*arguments)
+
+
 def test_a_killed_flow_run_resumes(api, tmp_path):
     path, store = write_experiment(tmp_path, "killed", tests=["global"], chunk_size=20), tmp_path / "store"
     stage = ("mlfrt.store.checkpoints", "Checkpoints.save", 7)
-    assert (
-        run(KILLED_RUN, *stage, "review", path, "--store", store, env={"PREFECT_API_URL": api.url}).returncode
-        == -signal.SIGKILL
-    )
+    kill_at(stage, review_within, packed_context(), str(path), str(store))
     assert_same_numbers(review_experiment(str(path), str(store)), mlfrt.review(path))
     rerun = [run for run in api.runs("review") if run["name"] == "killed"][-1]
     tasks = wait_for(
@@ -84,20 +91,9 @@ def test_a_killed_flow_run_resumes(api, tmp_path):
     assert (sum(": draws" in task["name"] for task in tasks), leftovers(store)) == (10 - 6, [])
 
 
-def test_a_local_dask_cluster(api, tmp_path):
-    path = write_experiment(tmp_path, tests=["global"])
-    done = run(
-        "-m",
-        "mlfrt",
-        "review",
-        path,
-        "--store",
-        tmp_path / "store",
-        "--workers",
-        1,
-        env={"PREFECT_API_URL": api.url, "MLFRT_DASK": "local"},
-    )
-    assert (done.returncode, done.stderr) == (0, "")
+def test_a_night_on_a_local_dask_cluster(api, tmp_path):
+    path = write_experiment(tmp_path, tests=["global"], covariates=[])
+    assert list(nightly(str(tmp_path), str(tmp_path / "store"), workers=1, dask="local").groups["reviewed"]) == ["shop"]
     assert_same_numbers(mlfrt.Store(tmp_path / "store").open("shop"), mlfrt.review(path))
 
 

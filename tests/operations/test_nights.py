@@ -219,6 +219,7 @@ def test_what_a_killed_night_or_a_failed_close_left_untold_is_in_the_next_digest
             night()
     after = night()
     assert (after.reviewed, len(store.table("runs"))) == (["shop"], 1)
+    assert "has not finished" in after.digest
     assert ("It was bad." in after.digest, "It was bad." in night().digest) == (True, False)
 
 

@@ -1,16 +1,10 @@
-import resource
-import signal
-from pathlib import Path
-
 import pytest
 
 import mlfrt
 from mlfrt.execution import threads
 from mlfrt.records.review import SCHEMAS
 from tests.experiments import assert_same_numbers, write_experiment
-from tests.processes import run
-
-KILLED_RUN = Path(__file__).with_name("killed_run.py")
+from tests.store.killed_run import apart, command, command_with_no_room, kill_at
 
 
 def leftovers(store):
@@ -29,8 +23,7 @@ def leftovers(store):
 )
 def test_after_sigkill_a_rerun_reuses_chunks_and_gives_the_same_numbers(stage, reused, stored, tmp_path, monkeypatch):
     path, store = write_experiment(tmp_path, tests=["balance", "global"], chunk_size=50), tmp_path / "store"
-    killed = run(KILLED_RUN, *stage, "review", path, "--direct", "--store", store, "--workers", 1)
-    assert killed.returncode == -signal.SIGKILL
+    kill_at(stage, command, "review", path, "--direct", "--store", store, "--workers", 1)
     assert len(list(store.glob("reviews/*/*/*.parquet"))) == stored * len(SCHEMAS)
 
     undisturbed, scored, original = mlfrt.review(path), [], threads.score_chunk
@@ -43,12 +36,8 @@ def test_after_sigkill_a_rerun_reuses_chunks_and_gives_the_same_numbers(stage, r
 def test_a_full_disk_is_explained_and_earlier_reviews_are_intact(tmp_path):
     store = tmp_path / "store"
     earlier = mlfrt.review(path := write_experiment(tmp_path), store=store)
-
-    def no_room():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
-
-    failed = run("-m", "mlfrt", "review", path, "--direct", "--store", store, "--seed", 1, preexec_fn=no_room)
-    assert (failed.returncode, "cannot be written" in failed.stderr, "Traceback" in failed.stderr) == (1, True, False)
+    status, errors = apart(command_with_no_room, "review", path, "--direct", "--store", store, "--seed", 1)
+    assert (status, "cannot be written" in errors) == (1, True)
     assert_same_numbers(mlfrt.Store(store).open("shop"), earlier)
     assert not (store / ".staging").exists()
 

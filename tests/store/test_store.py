@@ -75,10 +75,19 @@ def test_a_newer_format_is_refused_and_a_damaged_review_stops_no_other(save, tmp
         mlfrt.Store(tmp_path / "store").open("newer")
 
 
-def test_a_store_of_format_1_opens_whole():
-    """The folder was written by the first release, and must never be regenerated."""
-    review = mlfrt.Store(ROOT / "tests" / "store" / "format-1").open("everything")
-    assert all(len(table) for table in list(review.tables.values())[:10])
+@pytest.mark.parametrize("frozen", sorted((ROOT / "tests" / "store").glob("format-*")), ids=lambda path: path.name)
+def test_each_released_format_opens_whole_under_todays_schema(frozen):
+    """Each folder was written by the release that began its format (see freeze.py), and is never regenerated."""
+    store = mlfrt.Store(frozen)
+    review = store.open("everything")
+    for name, schema in SCHEMAS.items():
+        assert list(store.table(name)) == list(review.tables[name]) == schema.names
+        stored = [pd.read_parquet(path) for path in sorted(frozen.glob(f"reviews/*/*/{name}.parquet"))]
+        assert len(store.table(name)) == sum(map(len, stored))
+        if stored:
+            written = pd.concat([part for part in stored if len(part)], ignore_index=True)
+            pd.testing.assert_frame_equal(store.table(name)[list(written)], written, check_dtype=False)
+    assert review.run["revision"] >= 1
     assert "Does it leak?" in repr(review)
 
 
