@@ -40,7 +40,18 @@ def _choose(name: str, value: str, known: tuple[str, ...]) -> None:
 
 
 def reciprocal_effect(tau: float, *, n: int = 100, seed: int = 0) -> pd.DataFrame:
-    """The study of function classes: the effect is tau (1 + 2 / x1), with 2 / x1 kept within 10."""
+    """
+    The study of function classes.
+
+    Args:
+        tau: The effect is tau (1 + 2 / x1), with 2 / x1 kept within 10.
+        n: The number of units.
+        seed: Of everything that is random.
+
+    >>> import mlfrt
+    >>> list(mlfrt.simulate.reciprocal_effect(0.05))
+    ['y', 'z', 'x1', 'x2']
+    """
     rng = np.random.default_rng(seed)
     x = _correlated_normals(rng, n, 2)
     return _toss(rng, x, 0.1 * x @ rng.uniform(1, 5, 2), tau * (1 + np.clip(2 / x[:, 0], -10, 10)), 0.1)
@@ -49,7 +60,19 @@ def reciprocal_effect(tau: float, *, n: int = 100, seed: int = 0) -> pd.DataFram
 def constant_effect(
     tau: float, *, baseline: Literal["linear", "step", "cosine"] = "linear", n: int = 200, seed: int = 0
 ) -> pd.DataFrame:
-    """The study of constant effects. The step baseline has two covariates, where the paper prints one."""
+    """
+    The study of constant effects.
+
+    Args:
+        tau: The effect.
+        baseline: The outcome without it. The step has two covariates, where the paper prints one.
+        n: The number of units.
+        seed: Of everything that is random.
+
+    >>> import mlfrt
+    >>> mlfrt.simulate.constant_effect(0.1, baseline="step").shape
+    (200, 4)
+    """
     _choose("baseline", baseline, ("linear", "step", "cosine"))
     rng = np.random.default_rng(seed)
     if baseline == "linear":
@@ -62,7 +85,19 @@ def constant_effect(
 def heterogeneous_effect(
     tau: float, *, shape: Literal["linear", "nonlinear"] = "linear", n: int = 100, seed: int = 0
 ) -> pd.DataFrame:
-    """The study of heterogeneity: set-up (A) is linear and (B) nonlinear."""
+    """
+    The study of heterogeneity.
+
+    Args:
+        tau: The scale of the effect.
+        shape: Set-up (A) is linear, and (B) nonlinear.
+        n: The number of units.
+        seed: Of everything that is random.
+
+    >>> import mlfrt
+    >>> mlfrt.simulate.heterogeneous_effect(0.5, shape="nonlinear").shape
+    (100, 7)
+    """
     _choose("shape", shape, ("linear", "nonlinear"))
     rng = np.random.default_rng(seed)
     x = _correlated_normals(rng, n, 5)
@@ -80,8 +115,18 @@ def clustered_spillover(
     seed: int = 0,
 ) -> pd.DataFrame:
     """
-    The study of spillover: set-up (A) is constant and (B) nonlinear. Half of the clusters have one
-    treated unit, so the design is TwoStage("cluster"). In (B) the treated units' noise has mean 0.
+    The study of spillover. Half of the clusters have one treated unit, so the design is TwoStage("cluster").
+
+    Args:
+        tau: The scale of the spillover.
+        shape: Set-up (A) is constant, and (B) nonlinear. In (B) the treated units' noise has mean 0.
+        n: The number of units.
+        n_clusters: The number of clusters.
+        seed: Of everything that is random.
+
+    >>> import mlfrt
+    >>> int(mlfrt.simulate.clustered_spillover(0.3)["z"].sum())
+    10
     """
     _choose("shape", shape, ("constant", "nonlinear"))
     rng = np.random.default_rng(seed)
@@ -100,14 +145,38 @@ def clustered_spillover(
 
 
 def pocket(effect: float = 0.7, *, n: int = 2_000, p: int = 10, seed: int = 0) -> pd.DataFrame:
-    """An effect only where x1 and x2 both exceed 0.5, on the baseline x3 + sin(2 x4)."""
+    """
+    An effect in one corner, on the baseline x3 + sin(2 x4).
+
+    Args:
+        effect: Where x1 and x2 both exceed 0.5. Elsewhere there is none.
+        n: The number of units.
+        p: The number of covariates, at least 4.
+        seed: Of everything that is random.
+
+    >>> import mlfrt
+    >>> mlfrt.simulate.pocket(p=4).shape
+    (2000, 6)
+    """
     rng = np.random.default_rng(seed)
     x = rng.normal(size=(n, p))
     return _toss(rng, x, x[:, 2] + np.sin(2 * x[:, 3]), effect * (x[:, :2] > 0.5).all(axis=1), 1.0)
 
 
 def checkerboard(effect: float = 0.3, *, n: int = 2_000, p: int = 10, seed: int = 0) -> pd.DataFrame:
-    """An effect with the sign of x1 x2. It averages zero, and the outcome without the arm shows no trace of it."""
+    """
+    An effect that averages zero, and of which the outcome without the arm shows no trace.
+
+    Args:
+        effect: Its size. Its sign is that of x1 x2.
+        n: The number of units.
+        p: The number of covariates, at least 4.
+        seed: Of everything that is random.
+
+    >>> import mlfrt
+    >>> mlfrt.simulate.checkerboard(p=4).shape
+    (2000, 6)
+    """
     rng = np.random.default_rng(seed)
     x = rng.normal(size=(n, p))
     effects = effect * np.sign(x[:, 0] * x[:, 1])
@@ -117,7 +186,21 @@ def checkerboard(effect: float = 0.3, *, n: int = 2_000, p: int = 10, seed: int 
 def network_spillover(
     spillover: float, *, direct: float = 1.0, n: int = 1_000, n_ties: int = 3_000, p: int = 2, seed: int = 0
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Units with an `id`, and random undirected ties. `spillover` multiplies the share of treated neighbours."""
+    """
+    Units with an `id`, and random undirected ties between them.
+
+    Args:
+        spillover: What a unit gains if all its neighbours are treated.
+        direct: What it gains if it is treated itself.
+        n: The number of units.
+        n_ties: The number of ties.
+        p: The number of covariates.
+        seed: Of everything that is random.
+
+    >>> import mlfrt
+    >>> list(mlfrt.simulate.network_spillover(1.5)[1])
+    ['source', 'target']
+    """
     rng = np.random.default_rng(seed)
     x, z, ends = rng.normal(size=(n, p)), rng.integers(2, size=n), rng.integers(n, size=(2, n_ties))
     listeners, speakers = ends.ravel(), ends[::-1].ravel()

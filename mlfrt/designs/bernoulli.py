@@ -29,9 +29,17 @@ from mlfrt.keys import Text
 @dataclass(frozen=True)
 class Bernoulli(Design):
     """
-    Each unit, or each whole `cluster`, is treated with `probability`: a number or the name of a column.
+    An independent coin for each unit or cluster.
 
-    With several arms it is the chance of the arm under test among that arm and the control.
+    Args:
+        probability: The chance of treatment: a number, or the name of a column. With several arms it is the
+            chance of the arm under test, among that arm and the control.
+        cluster: The column, or columns, of the clusters that were assigned whole.
+
+    >>> import mlfrt
+    >>> data = mlfrt.simulate.pocket(n=8)
+    >>> mlfrt.global_test(data, outcome="y", treatment="z", design=mlfrt.Bernoulli(0.5)).n_draws
+    256
     """
 
     probability: float | str

@@ -30,9 +30,16 @@ from mlfrt.keys import Text
 @dataclass(frozen=True)
 class Complete(Design):
     """
-    As many are treated in every draw as were observed, within each `block` if there is one.
+    As many are treated in every draw as were observed.
 
-    Pairs are blocks of two. With `cluster`, whole clusters are assigned and counted. Either may list several columns.
+    Args:
+        block: The column, or columns, of the blocks within which that holds. Pairs are blocks of two.
+        cluster: Likewise, of the clusters that were assigned whole, and are counted.
+
+    >>> import mlfrt
+    >>> pairs = mlfrt.simulate.pocket(n=8).assign(z=[0, 1] * 4, pair=[1, 1, 2, 2, 3, 3, 4, 4])
+    >>> mlfrt.global_test(pairs, outcome="y", treatment="z", design=mlfrt.Complete(block="pair")).n_draws
+    16
     """
 
     block: Columns | None = None

@@ -23,12 +23,19 @@ _PROBABILITY_BATCHES = 16
 @dataclass(frozen=True, eq=False)
 class Custom(Design):
     """
-    `assignments` is a function from a NumPy Generator to one 0/1 value for each row of the data, or a
-    0/1 matrix with one assignment in each row.
+    The user's own design.
 
-    A matrix that holds the observed assignment is the whole design, its rows equally likely. One that
-    does not is taken as independent draws from the design. `cluster` keeps groups whole in folds and
-    intervals.
+    Args:
+        assignments: A function from a NumPy Generator to one 0/1 value for each row of the data, or a 0/1 matrix
+            with one assignment in each row. A matrix that holds the observed assignment is the whole design, its
+            rows equally likely. One that does not is taken as independent draws from the design.
+        cluster: A column of groups to keep whole in folds and intervals.
+
+    >>> import mlfrt
+    >>> data = mlfrt.simulate.pocket(n=4).assign(z=[0, 1, 0, 1])
+    >>> design = mlfrt.Custom([[0, 1, 0, 1], [1, 0, 1, 0], [0, 1, 1, 0]])
+    >>> mlfrt.global_test(data, outcome="y", treatment="z", design=design).n_draws
+    3
     """
 
     assignments: Sampler | np.ndarray

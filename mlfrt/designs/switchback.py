@@ -19,8 +19,17 @@ _TOO_UNLIKELY = 0.001  # the chance of strict alternation, below which it was su
 @dataclass(frozen=True)
 class Switchback(Design):
     """
-    A `period` of a `region` is assigned whole, and each region has as many treated periods in every draw as
-    were observed. That is exact for a fair or unfair coin in each period too. `region` may be left out.
+    A region's period is assigned whole, and each region has as many treated periods in every draw as were
+    observed. That is exact for a coin in each period too.
+
+    Args:
+        period: The column of periods: numbers or times.
+        region: The column of regions, if there are several.
+
+    >>> import mlfrt
+    >>> hours = mlfrt.simulate.pocket(n=6).assign(hour=range(6), z=[0, 0, 1, 0, 1, 1])
+    >>> mlfrt.global_test(hours, outcome="y", treatment="z", design=mlfrt.Switchback("hour")).n_draws
+    20
     """
 
     period: str

@@ -18,11 +18,19 @@ from mlfrt.keys import Keyword, Text
 @dataclass(frozen=True)
 class TwoStage(Design):
     """
-    Saturations are dealt to clusters at random, as many of each as were observed.
+    Saturations are dealt to clusters at random, as many of each as were observed. Then units are treated.
 
-    Without `saturation`, a chosen cluster has one treated unit and the others have none, as in the paper.
-    Otherwise that column holds each cluster's share treated, or a label that `saturations` maps to it.
-    `within="complete"` treats that share, rounded half up; `"bernoulli"` tosses a coin for each unit.
+    Args:
+        cluster: The column of clusters.
+        saturation: The column of each cluster's share treated, or of a label for it. Without it, a chosen cluster
+            has one treated unit and the others have none, as in the paper.
+        saturations: Each label's share.
+        within: "complete" treats that share, rounded half up; "bernoulli" tosses a coin for each unit.
+
+    >>> import mlfrt
+    >>> data = mlfrt.simulate.clustered_spillover(2.0)
+    >>> mlfrt.spillover_test(data, outcome="y", treatment="z", design=mlfrt.TwoStage("cluster")).pvalue < 0.05
+    True
     """
 
     cluster: str

@@ -15,9 +15,19 @@ def review(
     experiment: ExperimentSource, *, store: str | Path | None = None, workers: int | None = None, **overrides: Any
 ) -> Review:
     """
-    Review the experiment in a YAML file, or in a mapping with the same keys. Other keywords replace its keys.
+    Review an experiment, without Prefect.
 
-    With a `store` (a folder or URL), the review and its HTML report are saved there.
+    Args:
+        experiment: A YAML file, or a mapping with the same keys.
+        store: A folder or URL in which to save the review and its HTML report.
+        workers: Threads; one for each core unless given. It changes no result.
+        overrides: Keys that replace the experiment's own.
+
+    >>> import mlfrt
+    >>> mlfrt.simulate.constant_effect(1.0, baseline="cosine").to_csv("units.csv", index=False)
+    >>> review = mlfrt.review({"id": "demo", "data": "units.csv", "treatment": "z", "outcomes": "y"}, covariates=["x1"])
+    >>> review.effects["estimate"].round(1).item()
+    1.0
     """
     return review_directly(
         load_experiment(experiment, overrides), None if store is None else Store(store), workers=workers

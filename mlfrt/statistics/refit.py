@@ -15,11 +15,20 @@ if TYPE_CHECKING:
 
 class Refit(Statistic):
     """
-    `learner` is "forest", "lightgbm", "linear", "interaction" or a scikit-learn regressor, which gets the
-    covariates as numbers and then the regressor as its last feature.
+    The published statistic, CV(M0) - CV(M1), with M1 refitted for every draw.
 
-    With a `grid` of parameters, each model's error is its least over the grid. With `stop_after` = h, the
-    test stops at the h-th draw that is as extreme as the observed one (Besag and Clifford, 1991).
+    Args:
+        learner: "forest", "lightgbm", "linear", "interaction" or a scikit-learn regressor, which gets the
+            covariates as numbers, in the order of their names, and then the regressor as its last feature.
+        n_folds: Of the cross-validation.
+        grid: Lists of values for the learner's parameters. Each model's error is its least over the grid.
+        stop_after: Stop at this many draws as extreme as the observed one (Besag and Clifford, 1991).
+
+    >>> import mlfrt
+    >>> data, linear = mlfrt.simulate.constant_effect(5), mlfrt.Refit("linear", n_folds=3)
+    >>> covariates = ["x1", "x2", "x3", "x4", "x5"]
+    >>> mlfrt.global_test(data, outcome="y", treatment="z", covariates=covariates, statistic=linear, n_draws=19).pvalue
+    0.05
     """
 
     tests = frozenset({"global", "balance", "heterogeneity", "spillover"})
