@@ -25,6 +25,6 @@ def test_it_describes_its_arguments_and_its_example_runs(public, tmp_path, monke
     text = inspect.getdoc(public)
     prose = text.partition(">>>")[0]
     assert [name for name in inspect.signature(public).parameters if not re.search(rf"\b{name}\b", prose)] == []
-    example = doctest.DocTestParser().get_doctest(text, {"mlfrt": mlfrt}, public.__name__, None, 0)
+    example = doctest.DocTestParser().get_doctest(text, dict(vars(inspect.getmodule(public))), public.__name__, None, 0)
     result = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE).run(example)
     assert (result.attempted > 0, result.failed) == (True, 0)

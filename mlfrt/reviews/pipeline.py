@@ -32,7 +32,8 @@ def run_review(
             return earlier
     checks = runner.step("validate", validate, experiment, plan.units, runner)
     if store:
-        runner.saved = runner.step("open checkpoints", Checkpoints, store.files, experiment.id, plan.key, retry=True)
+        key = plan.key + plan.units.order_hash[:12]  # with no ids, reordered rows are the same data but get other draws
+        runner.saved = runner.step("open checkpoints", Checkpoints, store.files, experiment.id, key, retry=True)
     comparisons = runner.prepare(
         [
             Preparation(f"units of {arm!r} and the control", partial(plan.compare, arm, runner))
