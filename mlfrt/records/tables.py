@@ -68,14 +68,23 @@ def _empty(kind: type) -> pd.DataFrame:
 
 def typed_rows(kind: type[Row], table: pd.DataFrame) -> list[Row]:
     """A null is NaN in a `float` field, and None in any other."""
+    if len(table) == 0:
+        return []
+    own: type = kind
+    declared, rows = _declared(own), table.to_numpy(object).tolist()
+    places = {name: place for place, name in enumerate(table.columns.tolist())}
 
-    def typed(value: Any, annotation: Any) -> Any:
-        if pd.isna(value):
-            return nan if annotation is float else None
-        return int(value) if _plain_type(annotation) is int else value
+    def typed(row: list[Any], name: str, null: float | None, is_count: bool) -> Any:
+        if name not in places or pd.isna(value := row[places[name]]):
+            return null
+        return int(value) if is_count else value
 
-    declared = fields(kind)  # type: ignore[arg-type]
+    return [kind(**{field[0]: typed(row, *field) for field in declared}) for row in rows]
+
+
+@cache
+def _declared(kind: type) -> list[tuple[str, float | None, bool]]:
+    """Each field's name, its null, and whether it is a count, which a column with nulls holds as a float."""
     return [
-        kind(**{field.name: typed(row.get(field.name), field.type) for field in declared})
-        for row in table.to_dict("records")
+        (field.name, nan if field.type is float else None, _plain_type(field.type) is int) for field in fields(kind)
     ]
