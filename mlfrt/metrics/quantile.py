@@ -51,7 +51,7 @@ class _Values(NamedTuple):
         owners = np.repeat(np.arange(len(frame)), lists.len().to_numpy(int))
         return cls(lists.flatten().to_numpy(float), owners, len(frame))
 
-    def count(self, chosen: np.ndarray | None = None) -> np.ndarray:
+    def per_unit(self, chosen: np.ndarray | None = None) -> np.ndarray:
         """For each unit, how many of its values are in the mask."""
         return np.bincount(self.owners, chosen, self.n_units).astype(float)
 
@@ -91,7 +91,7 @@ class _ShareAbove(Ratio):
 
     def sides(self, frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         listed = _Values.of(self.outcome, frame)
-        above, counts = listed.count(listed.values > self.threshold), listed.count()
+        above, counts = listed.per_unit(listed.values > self.threshold), listed.per_unit()
         if self.outcome.listed_in is None:
             return np.where(counts > 0, above, np.nan), np.ones(len(frame))
         return above, counts
@@ -140,7 +140,7 @@ class FittedQuantile(FittedRatio):
         arms = [_Distribution(listed.values[rows], 1 / own_chances[listed.owners[rows]]) for rows in in_arms]
 
         thresholds = np.array([_threshold_near(arm.at(self.level), arm.values) for arm in arms])
-        above = listed.count(listed.values > thresholds[units.observed[listed.owners]])
+        above = listed.per_unit(listed.values > thresholds[units.observed[listed.owners]])
         above[np.isnan(parts.numerator)] = np.nan
         things = of_units(parts._replace(numerator=above), members, units.observed, units.randomizer)
         plain = estimate_levels(things, adjusted=False)
@@ -170,7 +170,7 @@ def quantile_notes(outcome: Outcome, frame: pd.DataFrame, treatment: str) -> Ite
             "share above it. Compare a mean, or another quantile."
         )
         yield Note("warning", "ties", message, outcome.name, n_tied)
-    fewest = pd.Series(listed.count(), frame.index).groupby(frame[treatment], observed=True).sum().min()
+    fewest = pd.Series(listed.per_unit(), frame.index).groupby(frame[treatment], observed=True).sum().min()
     if fewest * min(level, 1 - level) < _FEWEST_BEYOND:
         message = (
             f"The smallest arm has {fewest:,.0f} values of {outcome.name!r}, so under {_FEWEST_BEYOND} lie beyond its "
