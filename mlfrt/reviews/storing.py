@@ -21,7 +21,16 @@ class _Editor:
 
 
 class Store(Archive):
-    """The reviews in a folder, or at an fsspec URL."""
+    """
+    Stored reviews: `open` one, or read a `table` across them all.
+
+    Args:
+        location: A folder, or an fsspec URL such as s3://bucket/reviews. It is made by the first save.
+
+    >>> store = Store("reviews")
+    >>> len(store.table("effects", latest=True))
+    0
+    """
 
     def save(self, review: Review) -> Review:
         """Saving what is already the latest review stores nothing, so overlapping runs leave one."""

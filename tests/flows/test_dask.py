@@ -2,7 +2,9 @@
 
 import os
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from contextvars import copy_context
 from threading import Timer
 from types import SimpleNamespace
 
@@ -15,8 +17,9 @@ from prefect import flow
 import mlfrt
 from mlfrt.execution.jobs import Chunk, Preparation
 from mlfrt.execution.partitions import Sweep
+from mlfrt.intake import opening
 from tests.conftest import ROOT
-from tests.experiments import assert_same_numbers, write_experiment
+from tests.experiments import assert_same_numbers, units, write_experiment
 from tests.flows import doomed
 from tests.flows.doomed import Doomed, Numbered, Trap
 from tests.processes import background, free_port, wait_for
@@ -78,6 +81,29 @@ def test_a_review_has_the_same_numbers_and_each_job_goes_to_each_worker_once(clu
 
     for executed, fetched in cluster.client.run(count).values():
         assert (executed > 0, len(fetched) <= 2) == (True, True)
+
+
+def test_a_streamed_review_has_the_same_numbers_though_a_worker_is_killed(api, cluster, tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFRT_STREAM_ABOVE", "3900")
+    monkeypatch.setattr(opening, "_PIECES_AT_LIMIT", 1)
+    (tmp_path / "parts").mkdir()
+    for start in (0, 2000):
+        units(4000)[start : start + 2000].to_parquet(tmp_path / "parts" / f"{start}.parquet")
+    path = write_experiment(tmp_path, "streamed", data="parts", tests=["global"], bundles=100)
+
+    def executed():
+        return sum(cluster.client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+    before, pid = executed(), next(iter(cluster.client.run(os.getpid).values()))
+    with ThreadPoolExecutor(1) as pool:
+        arguments = (review_experiment, str(path), str(tmp_path / "store"))
+        running = pool.submit(copy_context().run, *arguments, dask=cluster.address)
+        wait_for(lambda: executed() >= before + 3 or running.done(), "the second sweep")
+        os.kill(pid, signal.SIGKILL)
+        assert not running.done(), running.exception()
+        assert_same_numbers(running.result(), mlfrt.review(path))
+    (run,) = [run for run in api.runs("review") if run["name"] == "streamed"]
+    wait_for(lambda: [task for task in api.tasks(run) if task["task_key"].startswith("total")], "the mapped tasks")
 
 
 def test_workers_read_their_own_partitions_a_few_at_a_time_and_in_order(cluster, tmp_path):

@@ -22,8 +22,8 @@ def grown(tmp_path_factory):
     top = tmp_path_factory.mktemp("grown")
     steps = [
         {"status": "running"},
-        {},
-        {"table": units(240)},
+        {"table": units(effect=3)},
+        {"table": units(240, effect=3)},
         {"table": units(240, effect=0), "alpha": 0.01},
         {"name": "other"},
     ]
