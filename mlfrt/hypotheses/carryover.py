@@ -59,7 +59,7 @@ class NoCarryover(Hypothesis[HeldPeriods]):
 
     def job(self, setting: Setting, held: HeldPeriods, subject: Subject, draws: Draws) -> Job:
         comparison, statistic, name = held.comparison, setting.statistic(self.name), subject.target.name
-        values, design = subject.target.values(comparison), comparison.randomizer
+        values, design = subject.target.values_if_held(comparison, held.before >= 0), comparison.randomizer
         units = np.flatnonzero((held.before >= 0) & ~np.isnan(values))
         before, own_arms = Rows(held.before[units]), comparison.observed[units]
         chances = before(held.redrawn.probabilities)

@@ -111,7 +111,7 @@ def spillover_null(
     exposure: str | ExposureFunction,
 ) -> SharpNull:
     comparison, network, free = design.comparison, design.network, ~design.focal
-    outcome, name = target.values(comparison), target.name
+    outcome, name = target.values_if_held(comparison, design.focal), target.name
     listeners, seed = np.flatnonzero(design.focal & ~np.isnan(outcome)), comparison.options.seed
     if len(listeners) < 2:
         raise UntestableError(f"Fewer than two focal units have a value of {name!r}. Choose more focal units.")

@@ -102,6 +102,14 @@ class FittedRatio(Fitted):
         numerators, denominators = self.metric.sides(units.frame)
         return (numerators - self._rates(units) * denominators) / self.mean_denominator
 
+    def values_if_held(self, units: Comparison, held: np.ndarray) -> np.ndarray:
+        """r(x) was fitted to units that are redrawn, so each held unit gets the rate of its arm's held units."""
+        numerators, denominators = self.metric.sides(units.frame)
+        used, arms = held & ~np.isnan(numerators), units.observed
+        totals = np.bincount(arms[used], denominators[used], 2)
+        rates = np.bincount(arms[used], numerators[used], 2) / np.where(totals > 0, totals, np.inf)
+        return (numerators - rates[arms] * denominators) * used.sum() / (totals.sum() or 1.0)
+
     def explained(self, units: Comparison) -> tuple[np.ndarray, np.ndarray]:
         """The values are residuals already. The prediction, which only steers the statistic, is of the numerator."""
         return self._rates(units) * self._expected_denominators(units), self.values(units)

@@ -21,6 +21,10 @@ class Target(ABC):
     def values(self, units: Comparison) -> np.ndarray:
         """NaN where the outcome is missing."""
 
+    def values_if_held(self, units: Comparison, held: np.ndarray) -> np.ndarray:
+        """For a null that fixes only the outcomes of the mask `held`: nothing may be fitted to the others'."""
+        return self.values(units)
+
     def explained(self, units: Comparison) -> tuple[np.ndarray, np.ndarray] | None:
         """M0's predictions and residuals, if it has been fitted."""
         return None

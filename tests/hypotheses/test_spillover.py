@@ -99,3 +99,19 @@ def test_a_count_is_adjusted_for_degree():
     degrees = np.bincount(EDGES.to_numpy().ravel(), minlength=len(UNITS))
     data = UNITS.assign(y=UNITS["y"] + 5 * degrees)
     assert mlfrt.spillover_test(data, **SETTINGS, **NETWORK, exposure="count").pvalue <= 0.05
+
+
+def test_a_ratios_null_distribution_ignores_the_outcomes_of_units_that_are_redrawn(tmp_path):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"z": rng.integers(2, size=300), "x": rng.normal(size=300), "home": np.arange(300) // 3})
+    table = table.assign(views=1 + rng.poisson(5, 300), focal=(np.arange(300) % 3 == 0) * 1)
+    table["clicks"] = rng.binomial(table["views"], 0.3)
+    keys = {"id": "a", "data": str(tmp_path / "units.csv"), "treatment": "z", "covariates": ["x"], "draws": 63}
+    keys |= {"network": {"cluster": "home", "focal": "focal"}, "tests": ["spillover"]}
+    nulls = []
+    for gain in (0, 3):
+        changed = table.assign(clicks=table["clicks"] + gain * table["z"] * (1 - table["focal"]) * (table["x"] > 0))
+        changed.to_csv(keys["data"], index=False)
+        found = mlfrt.review(keys, outcomes=[{"name": "rate", "numerator": "clicks", "denominator": "views"}])
+        nulls.append(found.null_distributions["value"])
+    pd.testing.assert_series_equal(*nulls)
