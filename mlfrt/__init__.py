@@ -12,12 +12,13 @@ if TYPE_CHECKING:
     from mlfrt.designs import Bernoulli, Complete, Custom, Switchback, TwoStage
     from mlfrt.errors import InputError, UnavailableError, UntestableError
     from mlfrt.logs.exporting import units_table
-    from mlfrt.planning import power_curve, sample_size_bound, sample_size_from_pilot
+    from mlfrt.planning import SamplePlan, plan_sample_size, power_curve, sample_size_bound, sample_size_from_pilot
     from mlfrt.records.results import BalanceResult, TestResult
     from mlfrt.records.review import Review
     from mlfrt.reviews.direct import review
     from mlfrt.reviews.storing import Store
     from mlfrt.statistics import Refit
+    from mlfrt.targeting.library import Targeting, apply_rule, who_to_treat
 
 __version__ = "0.3.0"
 
@@ -34,12 +35,13 @@ _HOMES = {
     "designs": ("Bernoulli", "Complete", "Custom", "Switchback", "TwoStage"),
     "errors": ("InputError", "UnavailableError", "UntestableError"),
     "logs.exporting": ("units_table",),
-    "planning": ("power_curve", "sample_size_bound", "sample_size_from_pilot"),
+    "planning": ("SamplePlan", "plan_sample_size", "power_curve", "sample_size_bound", "sample_size_from_pilot"),
     "records.results": ("BalanceResult", "TestResult"),
     "reviews.direct": ("review",),
     "records.review": ("Review",),
     "statistics": ("Refit",),
     "reviews.storing": ("Store",),
+    "targeting.library": ("Targeting", "apply_rule", "who_to_treat"),
 }
 
 __all__ = [
@@ -67,6 +69,11 @@ __all__ = [
     "simulate",
     "spillover_test",
     "units_table",
+    "SamplePlan",
+    "plan_sample_size",
+    "Targeting",
+    "apply_rule",
+    "who_to_treat",
 ]
 
 

@@ -13,6 +13,7 @@ from mlfrt.reviews.loading import build_from_logs, load_plan
 from mlfrt.reviews.outcomes import Findings, examine_outcomes
 from mlfrt.reviews.plan import Plan
 from mlfrt.reviews.storing import Store
+from mlfrt.reviews.targeting import find_rules
 from mlfrt.store.checkpoints import Checkpoints
 
 
@@ -43,7 +44,8 @@ def run_review(
     health = check_health(plan, comparisons, runner)  # balance and missingness
     drawings, drawn = plan_drawings(plan, comparisons if plan.closed else [], runner)  # conditioning
     findings = examine_outcomes(plan, comparisons, drawings, runner) if plan.closed else Findings()
-    review = runner.step("aggregate", aggregate, plan, checks, health, drawn, findings)
+    rules = find_rules(plan, comparisons, findings, checks + health.checks, runner)
+    review = runner.step("aggregate", aggregate, plan, checks, health, drawn, findings).with_rows(rules)
     return runner.step("store", store.save, review, retry=True) if store else review
 
 
