@@ -106,7 +106,9 @@ def test_new_units_may_be_typed_differently():
     table = people(lambda t: 2.0 * (t["plan"] == "a") - 1)
     table["plan"] = table["plan"].map({"a": 1, "b": 2, "c": 3, "d": 4}).astype("category")
     found = fit(table)
-    new = pd.DataFrame({"plan": ["1", "2", "new", None], "age": None, "joined": "2024-03-01", "member": 1}, list("wxyz"))
+    new = pd.DataFrame(
+        {"plan": ["1", "2", "new", None], "age": None, "joined": "2024-03-01", "member": 1}, list("wxyz")
+    )
     assert found.treats(new).to_dict() == {"w": True, "x": False, "y": False, "z": False}
     assert found.expected_gains(new).idxmax() == "w"
     with pytest.raises(InputError, match="'plan' is not in the data"):
