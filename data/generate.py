@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from mlfrt.data.simulated_pop_up import pop_up
 from mlfrt.data.simulated_shop import shop
 
 from mlfrt import simulate
@@ -29,7 +30,9 @@ def examples() -> dict[str, pd.DataFrame]:
         "hidden_effect": simulate.checkerboard(0.6, p=5, seed=1).round(3),
         "network_units": units.round(3),
         "network_edges": edges,
-    } | {f"shop/{name}": table for name, table in shop().items()}
+        **{f"shop/{name}": table for name, table in shop().items()},
+        **{f"replay/{name}": table for name, table in pop_up().items()},
+    }
 
 
 if __name__ == "__main__":

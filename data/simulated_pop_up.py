@@ -1,20 +1,18 @@
-"""The simulated logs of a harmful experiment. `python -m mlfrt.data.simulated_pop_up` writes them."""
-
-from pathlib import Path
+"""The simulated logs of a harmful experiment."""
 
 import numpy as np
 import pandas as pd
 
 _STARTS = pd.Timestamp("2026-04-01")
-_DAYS_BEFORE, _DAYS_OPEN = 14, 14
-_DAILY_LOSS, _MOST_LOSS = 0.1, 0.4  # of a reader's visits: the pop-up annoys more with each day
+_DAYS_BEFORE, _DAYS_OPEN = 7, 14
+_DAILY_LOSS, _MOST_LOSS = 0.15, 0.5  # of a reader's visits: the pop-up annoys more with each day
 
 
-def _moments(days: np.ndarray) -> pd.DatetimeIndex:
-    return (_STARTS + pd.to_timedelta(days, unit="D")).floor("min")
+def _moments(days: np.ndarray) -> pd.Index:
+    return (_STARTS + pd.to_timedelta(days, unit="D")).strftime("%Y-%m-%d %H:%M")
 
 
-def pop_up(seed: int = 1, n: int = 1_200) -> dict[str, pd.DataFrame]:
+def pop_up(seed: int = 1, n: int = 600) -> dict[str, pd.DataFrame]:
     """Exposures and visits. Most readers meet the experiment in its first days."""
     rng = np.random.default_rng(seed)
     ids, treated = 1 + np.arange(n), rng.random(n) < 0.5
@@ -31,8 +29,3 @@ def pop_up(seed: int = 1, n: int = 1_200) -> dict[str, pd.DataFrame]:
         "exposures": exposures.sort_values("exposed_at", kind="stable"),
         "visits": visits[rng.random(len(reader)) >= loss].sort_values("at", kind="stable"),
     }
-
-
-if __name__ == "__main__":
-    for name, table in pop_up().items():
-        table.to_csv(Path(__file__).parent / "replay" / f"{name}.csv", index=False)

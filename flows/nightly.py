@@ -31,8 +31,9 @@ def nightly(
     as_of: str | None = None,
 ) -> Digest:
     """
-    Review what has closed or changed, and check the health of what is running. Each review is a subflow in a process
-    of its own, with `timeout` seconds unless its file says otherwise. `as_of` replaces that key in every file.
+    Review what has closed or changed, and give what is running its health checks and any look. Each review is a
+    subflow in a process of its own, with `timeout` seconds unless its file says otherwise. `as_of` replaces that key
+    in every file.
     """
     stored = Store(store)
     try:

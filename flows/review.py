@@ -34,7 +34,7 @@ def review_experiment(
 ) -> Review:
     """
     Review the experiment in a file, or in a mapping with the same keys: load, validate, balance, conditioning,
-    the mapped statistics, aggregate, store and publish. Each is a task, or a set of mapped ones.
+    the mapped statistics, aggregate, the nightly look, store and publish. Each is a task, or a set of mapped ones.
     """
     declared = load_experiment(experiment, overrides)
     get_run_logger().info("Reading %s.", ", ".join(source.name for source in declared.sources))

@@ -48,7 +48,9 @@ def test_from_a_wheel(tmp_path):
     assert (demo.returncode, demo.stderr) == (0, "")
     assert f"experiment files: {site}" in demo.stdout
     reports = list(tmp_path.glob("project/mlfrt-store/reviews/*/*/report.html"))
-    assert len({report.parts[-3] for report in reports}) == len(list((ROOT / "data").glob("*.yaml")))
+    assert (
+        len({report.parts[-3] for report in reports}) == len(list((ROOT / "data").glob("*.yaml"))) + 1
+    )  # and the replay
 
 
 def test_from_a_git_url(tmp_path):

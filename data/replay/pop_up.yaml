@@ -10,7 +10,7 @@ treatment: {column: variant, control: control}
 design: {kind: bernoulli, probability: 0.5}
 events:
   visits: {data: visits.csv, time: at}
-history: [14d]
+history: [7d]
 outcomes:
   - {name: pages_read, events: visits, column: pages, role: goal, mde: 5%}
   - {name: visit_count, events: visits, aggregate: count, role: guardrail, margin: 5%}

@@ -2,6 +2,7 @@
 
 import json
 from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
 
 import mlfrt
@@ -15,6 +16,10 @@ from mlfrt.operations.folder import require_folder
 from mlfrt.operations.nightly import night
 from mlfrt.operations.reviewers import Reviewer
 from mlfrt.operations.visits import Visitor
+from mlfrt.records.review import Review
+from mlfrt.report.decision import advice
+from mlfrt.report.reading import Reading
+from mlfrt.reviews.replaying import replay
 from mlfrt.reviews.storing import Store
 
 
@@ -65,5 +70,15 @@ def nightly(options: Namespace) -> int:
 def demo(options: Namespace) -> int:
     examples = next(folder for root in mlfrt.__path__ if (folder := Path(root, "data")).is_dir())
     digest = _review_folder(str(examples), options)
-    index = Store(options.store).files.address("index.html")
-    return _finish(digest, options, "", f"All reports: {index}", f"The examples' experiment files: {examples}")
+    store = Store(options.store)
+    with progress_bar():
+        nights = list(replay(examples / "replay" / "pop_up.yaml", store, options.workers))
+    places = [f"All reports: {store.files.address('index.html')}", f"The examples' experiment files: {examples}"]
+    return _finish(digest, options, "", *_replay_lines(nights), "", *places)
+
+
+def _replay_lines(nights: Sequence[tuple[str, Review]]) -> list[str]:
+    last = nights[-1][1]
+    lines = [f"A simulated experiment, {last.run['experiment_id']}, replayed night by night:", ""]
+    lines += [f"- {date}: {row.line}" for date, review in nights for row in advice(Reading(review))]
+    return [*lines, f"  - {last.report}"]

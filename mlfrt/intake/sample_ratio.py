@@ -12,6 +12,7 @@ from mlfrt.intake.hashing import group_keys
 from mlfrt.intake.units import Units
 from mlfrt.intake.usual_splits import best_split, worst_misfit
 from mlfrt.records.notes import Check
+from mlfrt.statistics.repeated import repeated_pvalue, repeated_split_pvalue
 
 ALARM = 0.001
 _MOST_LEVELS = 20  # distinct chances that are each tested alone. More are grouped, or each would have little power
@@ -59,11 +60,11 @@ def _merged(keys: np.ndarray, units: np.ndarray, chances: np.ndarray | None) -> 
     )
 
 
-def check_sample_ratio(design: DesignKeys, units: Units, parts: Sequence[ArmCells]) -> Check:
-    """Clusters are counted, and not their members."""
+def check_sample_ratio(design: DesignKeys, units: Units, parts: Sequence[ArmCells], *, running: bool = False) -> Check:
+    """Clusters are counted, and not their members. While `running`, the p-value holds over any number of nights."""
     labels, counted = (units.control, *units.arms), "clusters" if design.assigned_by else "units"
     if units.assignments is not None:
-        return _judged([_fit_to_matrix(units, units.assignments)], labels, counted, units.treatment)
+        return _judged([_fit_to_matrix(units, units.assignments, running)], labels, counted, units.treatment)
     chances = [part.chances for part in parts if part.chances is not None]
     cells = _merged(
         np.concatenate([part.keys for part in parts]),
@@ -75,28 +76,30 @@ def check_sample_ratio(design: DesignKeys, units: Units, parts: Sequence[ArmCell
     counts = np.zeros((len(levels), len(labels)))
     np.add.at(counts, (groups, cells.keys[:, 0].astype(int)), items)
     if cells.chances is None:
-        return _undeclared(counts, labels, counted, units.treatment)
+        return _undeclared(counts, labels, counted, units.treatment, running)
     expected = np.zeros_like(counts)
     np.add.at(expected, groups, items[:, None] * cells.chances)
-    return _judged(_fits(counts, expected, labels), labels, counted, units.treatment)
+    return _judged(_fits(counts, expected, labels, running), labels, counted, units.treatment)
 
 
-def _fits(counts: np.ndarray, expected: np.ndarray, labels: Sequence[str]) -> list[_Fit]:
+def _fits(counts: np.ndarray, expected: np.ndarray, labels: Sequence[str], running: bool) -> list[_Fit]:
     """Overall, and within each planned chance: an excess in one phase can hide a lack in another."""
-    fits = [_fit("", counts.sum(axis=0), expected.sum(axis=0))]
+    fits = [_fit("", counts.sum(axis=0), expected.sum(axis=0), running)]
     levels = np.arange(len(counts))
     for members in np.array_split(levels, min(len(levels), _MOST_LEVELS)) if len(levels) > 1 else ():
         planned = expected[members].sum(axis=0)
         about = "about " if len(members) > 1 else ""
         where = f" where the planned chance of {labels[1]!r} is {about}{100 * planned[1] / planned.sum():.3g}%"
-        fits.append(_fit(where, counts[members].sum(axis=0), planned))
+        fits.append(_fit(where, counts[members].sum(axis=0), planned, running))
     return fits
 
 
-def _fit(where: str, counts: np.ndarray, expected: np.ndarray) -> _Fit:
+def _fit(where: str, counts: np.ndarray, expected: np.ndarray, running: bool) -> _Fit:
     """Unequal chances spread the counts less than their mean does (Hoeffding), so this errs towards passing."""
     shares = np.round(expected / expected.sum(), 12)  # the last digits depend on how the table was cut
-    if len(counts) == 2:
+    if running:
+        pvalue = repeated_split_pvalue(counts, shares)
+    elif len(counts) == 2:
         pvalue = scipy.stats.binomtest(int(counts[1]), int(counts.sum()), shares[1]).pvalue
     elif expected.min() >= 10:
         pvalue = scipy.stats.chisquare(counts, shares * counts.sum()).pvalue
@@ -108,14 +111,17 @@ def _fit(where: str, counts: np.ndarray, expected: np.ndarray) -> _Fit:
     return _Fit(where, counts, expected, float(pvalue))
 
 
-def _fit_to_matrix(units: Units, assignments: np.ndarray) -> _Fit:
+def _fit_to_matrix(units: Units, assignments: np.ndarray, running: bool) -> _Fit:
     """Its units may be assigned together in any way, so only its own totals show how far theirs can stray."""
     totals, treated = assignments.sum(axis=1, dtype=float), units.arm_sizes[units.arms[0]]
     gap = abs(treated - totals.mean())
     listed = np.mean(np.abs(totals - totals.mean()) >= gap - 1e-9)
     beyond = 2 * scipy.stats.t.sf(gap / max(totals.std(), 1e-9), max(len(totals) - 1, 1))
     expected = np.array([units.n_units - totals.mean(), totals.mean()])
-    return _Fit("", np.array([units.n_units - treated, treated]), expected, float(max(listed, beyond)))
+    pvalue = float(max(listed, beyond))
+    if running:
+        pvalue = repeated_pvalue(pvalue, units.n_units)
+    return _Fit("", np.array([units.n_units - treated, treated]), expected, pvalue)
 
 
 def _judged(fits: list[_Fit], labels: Sequence[str], counted: str, column: str) -> Check:
@@ -136,8 +142,10 @@ def _judged(fits: list[_Fit], labels: Sequence[str], counted: str, column: str) 
     return Check("sample_ratio", "failed", message, column, int(worst.counts.sum()), pvalue=pvalue)
 
 
-def _undeclared(blocks: np.ndarray, labels: Sequence[str], counted: str, column: str) -> Check:
+def _undeclared(blocks: np.ndarray, labels: Sequence[str], counted: str, column: str, running: bool) -> Check:
     counts, pvalue = worst_misfit(blocks)
+    if running:
+        pvalue = repeated_pvalue(pvalue, counts.sum())
     if pvalue >= ALARM:
         message = "The sample ratio was not checked, because the design declares no `shares` or `probability`."
         return Check("sample_ratio", "skipped", message, column)

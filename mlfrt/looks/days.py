@@ -30,14 +30,15 @@ from mlfrt.records.looks import DayEffect
 from mlfrt.statistics.comparison import Comparison
 
 _DAY = timedelta(days=1)
+_EVERY_DAY = ("sum", "count", "count_distinct", "any")  # a day with no events has no mean and no maximum
 _MOST_STEPS = 14  # a longer stay is shown several days at a time, since each step is a total for every unit
 
 
 def effects_by_day(
     experiment: Experiment, comparisons: Sequence[Comparison], closed_at: datetime | None
 ) -> list[DayEffect]:
-    """Of the goals and guardrails that are built from events, but for quantiles. It reads the logs again."""
-    measures = {measure.name: measure for measure in measures_of(experiment)}
+    """Of the goals and guardrails that have a value for every unit on every day. It reads the logs again."""
+    measures = {measure.name: measure for measure in measures_of(experiment) if measure.aggregate in _EVERY_DAY}
     outcomes = [
         outcome
         for outcome in deciding_outcomes(experiment)
@@ -69,7 +70,9 @@ def _of_outcome(
     if n_days < 2:
         return
     step = math.ceil(n_days / _MOST_STEPS)
-    spans = {str(start): since_entry(start * _DAY, (start + step) * _DAY) for start in range(0, n_days - step + 1, step)}
+    spans = {
+        str(start): since_entry(start * _DAY, (start + step) * _DAY) for start in range(0, n_days - step + 1, step)
+    }
     numerators, *denominators = (
         logs.tally(str(measure.events), {start: Tally.of(measure, span) for start, span in spans.items()})
         for measure in measures
@@ -80,10 +83,7 @@ def _of_outcome(
         rows = logs.units.index.get_indexer(units.frame.index)
         for start in spans:
             denominator = denominators[0][start][rows] if denominators else np.ones(len(rows))
-            numerator = numerators[start][rows] + 0 * denominator  # missing if either is
-            if outcome.if_missing is not None:
-                numerator = np.nan_to_num(numerator, nan=outcome.if_missing)
-            parts = Parts(numerator, np.nan_to_num(denominator), np.zeros(len(rows)))
+            parts = Parts(numerators[start][rows], denominator, np.zeros(len(rows)))
             things = of_units(parts, stayed[rows], units.observed, units.randomizer)
             row = score(outcome, units.arm, estimate_levels(things, adjusted=False, is_rate=is_rate), tails)
             change = {field.name: getattr(row, field.name) for field in fields(Change)} | {"is_rate": is_rate}

@@ -7,7 +7,7 @@ from mlfrt.experiment.spec import Experiment
 from mlfrt.logs.period import longest_window
 from mlfrt.records.looks import Look
 
-Occasion = Literal["look", "rerun", "earlier", "revision"]
+Occasion = Literal["look", "rerun", "earlier", "revision", "reopened"]
 
 
 def moment_of(experiment: Experiment) -> datetime:
@@ -18,10 +18,12 @@ def occasion_of(experiment: Experiment, moment: datetime, last: Look | None, *, 
     """`last` is the latest look. With no `as_of`, there is one look in each day of UTC."""
     if last is None:
         return "look"
-    if last.closing:
-        return "revision" if closed else "earlier"
+    if last.closing and closed:
+        return "revision"
     if moment < last.as_of:
         return "earlier"
+    if last.closing:
+        return "reopened"
     same_night = moment == last.as_of if experiment.as_of else moment.date() == last.as_of.date()
     return "rerun" if same_night and not closed else "look"
 

@@ -11,7 +11,18 @@ from mlfrt.experiment.outcomes import Outcome
 from mlfrt.experiment.spec import Experiment
 
 # A change in these would move the paths or the budgets, or what they were spent on.
-FIXED = ("goals and guardrails", "arms", "starts_at", "closes_at", "seed", "alpha", "unit", "design", "filters")
+FIXED = (
+    "goals and guardrails",
+    "arms",
+    "treatment",
+    "unit",
+    "design",
+    "filters",
+    "starts_at",
+    "closes_at",
+    "seed",
+    "alpha",
+)
 # The test stays exact when these change, unless the change was prompted by a result.
 REPORTED = ("covariates", "history", "measures", "events", "time", "duplicates")
 
@@ -52,6 +63,7 @@ def terms_of(experiment: Experiment, control: str, arms: Sequence[str]) -> dict[
     special: dict[str, Any] = {
         "goals and guardrails": [outcome.model_dump(mode="json", exclude_defaults=True) for outcome in outcomes],
         "arms": [control, *arms],
+        "treatment": experiment.treatment.column,
         "seed": experiment.seed,
         "alpha": experiment.alpha,
         "events": {name: keys | {"data": None} for name, keys in dumped.get("events", {}).items()},

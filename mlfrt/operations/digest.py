@@ -40,7 +40,8 @@ class Digest:
     @property
     def subject(self) -> str:
         alarms = {
-            "changed decision": _ids(self._changed()),
+            "to stop for harm": _ids(self._harmful()),
+            "changed decision": _ids(self._otherwise_changed()),
             "failed": self.failed,
             "unhealthy": _ids(self._unhealthy()),
             "failed earlier": _ids(self._failed_earlier()),
@@ -63,6 +64,7 @@ class Digest:
     def as_dict(self) -> dict[str, Any]:
         return {group: list(names) for group, names in self.groups.items()} | {
             "unhealthy": _ids(self._unhealthy()),
+            "harmful": _ids(self._harmful()),
             "decision_changed": _ids(self._changed()),
             "archived": _ids([finding for finding in self.findings if finding.archived]),
             "notices": self._attention(),
@@ -72,9 +74,10 @@ class Digest:
 
     def _sections(self) -> Iterator[tuple[str, list[Item]]]:
         def told(findings: Sequence[Finding]) -> list[Item]:
-            return [_review_item(f) for f in findings if f.is_new_review and not f.decision_changed]
+            return [_review_item(f) for f in findings if f.is_new_review and not (f.decision_changed or f.harmful)]
 
-        yield "Decision changed", [_review_item(finding) for finding in self._changed()]
+        yield "Harmful, and still running", [_review_item(finding) for finding in self._harmful()]
+        yield "Decision changed", [_review_item(finding) for finding in self._otherwise_changed()]
         yield "Failed", _failure_items(self._in("failed"))
         yield "Failed a health check", [_health_item(finding) for finding in self._unhealthy()]
         yield "Needs attention", [[notice] for notice in self._attention()]
@@ -94,6 +97,13 @@ class Digest:
 
     def _changed(self) -> list[Finding]:
         return [finding for finding in (*self.earlier, *self.findings) if finding.decision_changed]
+
+    def _harmful(self) -> list[Finding]:
+        return [finding for finding in self.findings if finding.harmful]
+
+    def _otherwise_changed(self) -> list[Finding]:
+        harmful = _ids(self._harmful())
+        return [finding for finding in self._changed() if finding.experiment_id not in harmful]
 
     def _unhealthy(self) -> list[Finding]:
         return [finding for finding in self.findings if finding.latest and finding.latest.failed_checks]

@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 
 from mlfrt.errors import InputError, UnavailableError
 from mlfrt.operations.isolation import UnexpectedError
+from mlfrt.records.decisions import Decision
 from mlfrt.records.notes import Check
 from mlfrt.records.review import Review
 from mlfrt.records.run import Run
@@ -29,6 +30,7 @@ class Summary(BaseModel, frozen=True):
     revision: int | None = None
     decision_changed: bool = False
     failed_checks: tuple[str, ...] = ()
+    harmful: bool = False  # it is running, and a look says not to ship an arm
     lines: tuple[str, ...] = ()  # what changed, the decisions and the scorecard
 
     @classmethod
@@ -45,6 +47,7 @@ class Summary(BaseModel, frozen=True):
             revision=run.revision,
             decision_changed=bool(run.decision_changed),
             failed_checks=tuple(check.message for check in review.rows(Check) if check.status == "failed"),
+            harmful=run.scope != "full" and any(row.decision == "do_not_ship" for row in review.rows(Decision)),
             lines=(*changes, *digest_lines(review)),
         )
 
@@ -66,6 +69,10 @@ class Finding(BaseModel, frozen=True):
     @property
     def decision_changed(self) -> bool:
         return self.is_new_review and self.latest is not None and self.latest.decision_changed
+
+    @property
+    def harmful(self) -> bool:
+        return self.latest is not None and self.latest.harmful
 
     @property
     def line(self) -> str:

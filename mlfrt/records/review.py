@@ -10,7 +10,7 @@ import pandas as pd
 from mlfrt.records.decisions import Decision, Score, Segment
 from mlfrt.records.effects import Driver, Effect, Subgroup
 from mlfrt.records.ledger import LedgerLine, Query
-from mlfrt.records.looks import Look
+from mlfrt.records.looks import DayEffect, Look
 from mlfrt.records.notes import Check, Note
 from mlfrt.records.run import Run
 from mlfrt.records.tables import Row, build_table, empty_table, schema_of, typed_rows
@@ -39,6 +39,7 @@ TABLES: dict[str, type] = {
     "ledger": LedgerLine,
     "queries": Query,
     "looks": Look,
+    "day_effects": DayEffect,
 }
 SCHEMAS = {name: schema_of(kind) for name, kind in TABLES.items()}
 
@@ -75,6 +76,7 @@ class Review:
     ledger: pd.DataFrame = field(default_factory=partial(empty_table, LedgerLine))
     queries: pd.DataFrame = field(default_factory=partial(empty_table, Query))
     looks: pd.DataFrame = field(default_factory=partial(empty_table, Look))
+    day_effects: pd.DataFrame = field(default_factory=partial(empty_table, DayEffect))
 
     @property
     def run(self) -> pd.Series:

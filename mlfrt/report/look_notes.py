@@ -46,9 +46,9 @@ def as_of_look(look: Look) -> str:
 def early_stop(decision: Decision, look: Look) -> Note:
     finding = "a gain" if decision.decision == "ship" else "harm"
     message = (
-        f"{decision.arm!r} can be stopped early for {finding} in {decision.outcome!r}, {look.progress:.0%} of the way "
-        "through. A look crosses when chance adds to the effect, so the estimate is probably too large. The interval "
-        "allows for the looks."
+        f"The decision on {decision.arm!r} is an early stop for {finding} in {decision.outcome!r}, "
+        f"{look.progress:.0%} of the way through. A look tends to cross when chance adds to the effect, so the "
+        "estimate is probably too large. Its interval allows for the looks."
     )
     return Note("warning", "early_stop", message, decision.outcome)
 
@@ -71,6 +71,11 @@ def no_new_look(occasion: Occasion, last: Look) -> Note:
         message = (
             f"This review is not a look and spends nothing, since it is of a time before {_named(last)}. The decision "
             "and intervals are that look's. To replay the experiment, use an empty store."
+        )
+    elif occasion == "reopened":
+        message = (
+            f"The experiment is running again, but its last look was the closing one, {_named(last)}. The decision and "
+            "intervals are that look's. If this is a new experiment, give it its own `id`."
         )
     else:
         message = (
@@ -95,7 +100,8 @@ def no_outcomes(last: Look | None) -> Note:
 def closed_early(progress: float) -> Note:
     message = (
         f"The experiment closed before `closes_at`, {progress:.0%} of the way through. A look may have prompted that, "
-        "so only the alpha that was due by then is spent, and the intervals are wider for it."
+        "so only the alpha that was due by then is spent, and the intervals of goals and guardrails are wider for it. "
+        "The other tests and intervals do not allow for an early close."
     )
     return Note("warning", TOPIC, message)
 

@@ -54,6 +54,7 @@ def review_page(review: Review) -> str:
         opening=Opening.of(reading),
         failures=reading.checks("failed"),
         revisions=[note.message for note in reading.notes("warning", "revision")],
+        looked=bool(reading.settings.get("looks")),
         segments=segment_card(reading),
         sections=[(section, _images(section)) for section in sections(reading)],
         plots=review_images(review),

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 
 from mlfrt.records.review import Review
+from mlfrt.report.course import course_section, days_section
 from mlfrt.report.hypotheses import WORDS
 from mlfrt.report.ledger import ledger_section
 from mlfrt.report.reading import Reading
 from mlfrt.report.section import Section
 
-SECTIONS: tuple[Callable[[Review], Section | None], ...] = (ledger_section,)
+SECTIONS: tuple[Callable[[Review], Section | None], ...] = (course_section, days_section, ledger_section)
 
 
 def sections(reading: Reading) -> list[Section]:

@@ -36,8 +36,12 @@ def answers(review: Review) -> list[Answer]:
 
 
 def answers_of(reading: Reading) -> list[Answer]:
+    if reading.run.scope == "health" and scores(reading):
+        return [trust_answer(reading), size_answer(reading)]
     if reading.run.scope == "health":
         why = "The experiment is still running. Testing it again and again would make false findings likely."
+        if reading.settings.get("looks"):
+            why = "The experiment is still running, and has had no look."
         return [trust_answer(reading), Answer(WORDS[0].question, "Not looked at yet.", "neutral", [Statement(why)])]
     concluded = [words.answer(reading) for words in WORDS]
     anything, *others = _allowing_for_interference([answer for answer in concluded if answer is not None])

@@ -14,7 +14,9 @@ from mlfrt.records.notes import Check, Note
 from mlfrt.records.results import BalanceResult, TestResult
 from mlfrt.reviews.plan import Plan
 from mlfrt.reviews.preparing import attempt, prepare_all, split_notes
+from mlfrt.statistics import Fast
 from mlfrt.statistics.comparison import Comparison
+from mlfrt.statistics.repeated import repeated_results
 
 FAILURE = 0.005  # one sound experiment in twenty earns a warning; a failure must be much rarer
 _NEARLY_DETERMINED = 0.7  # share of the arm's variance
@@ -28,15 +30,12 @@ class Health:
 
 
 def check_health(plan: Plan, comparisons: Sequence[Comparison], runner: Runner) -> Health:
-    preparations = []
+    """While the experiment runs they are repeated tests, which need the fast statistic."""
+    preparations, statistic = [], plan.setting.statistic("balance") if plan.closed else Fast()
     for comparison in comparisons:
         if plan.tests_balance:
-            preparations.append(
-                attempt(
-                    f"balance test in {comparison.arm!r}", balance_null, comparison, plan.setting.statistic("balance")
-                )
-            )
-        for outcome in plan.experiment.outcomes if plan.closed else ():
+            preparations.append(attempt(f"balance test in {comparison.arm!r}", balance_null, comparison, statistic))
+        for outcome in plan.compared_outcomes:
             metric = metric_of(outcome)
             if comparison.extent(outcome.name, metric.raw(comparison.frame)).missing:
                 label = f"missingness test of {outcome.name!r} in {comparison.arm!r}"
@@ -56,6 +55,8 @@ def check_health(plan: Plan, comparisons: Sequence[Comparison], runner: Runner) 
         replace(result, pvalue_adjusted=p)
         for result, p in zip(gaps, holm(np.array([r.pvalue for r in gaps])), strict=True)
     ]
+    if not plan.closed:
+        balance, gaps = repeated_results(balance), repeated_results(gaps)
     if balance and gaps:  # the two share alpha, so that no more sound experiments earn a warning
         alpha /= 2
     checks = [_balance_check(balance, alpha), *(_missingness_check(result, alpha) for result in gaps)]

@@ -28,7 +28,7 @@ def load_plan(experiment: Experiment, store: Files | None, runner: Runner, built
         plan = Plan(experiment, units, built.closed, rows)
     else:
         plan = _from_table(experiment, store, runner)
-    quantiles = [outcome for outcome in experiment.outcomes if outcome.quantile and plan.closed]
+    quantiles = [outcome for outcome in plan.compared_outcomes if outcome.quantile]
     notes = [note for outcome in quantiles for note in quantile_notes(outcome, plan.units.table, plan.units.treatment)]
     return replace(plan, rows=(*plan.rows, *notes))
 

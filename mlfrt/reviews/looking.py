@@ -7,8 +7,10 @@ from datetime import datetime
 from mlfrt.errors import InputError
 from mlfrt.execution.jobs import Runner
 from mlfrt.execution.retries import with_retries
+from mlfrt.experiment.spec import Experiment
 from mlfrt.looks import terms
 from mlfrt.looks.days import effects_by_day
+from mlfrt.looks.paths import Paths
 from mlfrt.looks.schedule import moment_of, occasion_of, progress_at
 from mlfrt.metrics.measurement import Measurement
 from mlfrt.records.decisions import Decision, Score
@@ -18,14 +20,19 @@ from mlfrt.records.tables import empty_table
 from mlfrt.report import look_notes
 from mlfrt.report.verdict import headline
 from mlfrt.reviews.deciding import Measured
+from mlfrt.reviews.one_look import gather, new_logbook, take_look
 from mlfrt.reviews.plan import Plan
-from mlfrt.reviews.spending import gather, new_logbook, take_look
 from mlfrt.reviews.stopping import conclude, rescored
 from mlfrt.reviews.storing import Store
 from mlfrt.statistics.comparison import Comparison
 from mlfrt.store.closes import closed_at
 from mlfrt.store.files import Files
 from mlfrt.store.logbook import Logbook, logbook_file, read_logbook, turn_to_look, write_logbook
+
+
+def require_store(experiment: Experiment, store: Store | None) -> None:
+    if experiment.looks and store is None:
+        raise InputError("`looks: nightly` keeps what it has spent in a store. Give a `store`, or remove `looks`.")
 
 
 def follow(
@@ -38,11 +45,11 @@ def follow(
 ) -> Review:
     """The `review`, with tonight's look if one is due, and with the decision that the looks allow."""
     experiment = plan.experiment
-    if not experiment.looks:
-        abandoned = store and with_retries(read_logbook, store.files, experiment.id)
-        return review.with_rows([look_notes.abandoned(abandoned.looks)]) if abandoned else review
     if store is None:
-        raise InputError("`looks: nightly` keeps what it has spent in a store. Give a `store`, or remove `looks`.")
+        return review
+    if not experiment.looks:
+        abandoned = with_retries(read_logbook, store.files, experiment.id)
+        return review.with_rows([look_notes.abandoned(abandoned.looks)]) if abandoned else review
 
     measured = {(found.fitted.name, found.arm): found for found in measurements}
     checks = review.rows(Check)
@@ -60,8 +67,7 @@ def follow(
     rows: list[object] = [*decisions, *(look.score for look in latest), *notes, *own_notes, *warnings]
     rows += (before if _failed(checks) else logbook).looks
     rows += [row for row in review.rows(Score) if row.role == "secondary"]
-    # Days since entry take another pass over the events, so they wait until there is a decision to explain.
-    if experiment.events and all(row.decision != "invalid" for row in decisions) and _decided(decisions):
+    if experiment.events and latest and not _failed(checks):
         close = with_retries(closed_at, store.files, experiment.id)
         rows += runner.step("effects by days since entry", effects_by_day, experiment, comparisons, close, retry=True)
     review = replace(review, decisions=empty_table(Decision), scorecard=empty_table(Score)).with_rows(rows)
@@ -70,10 +76,6 @@ def follow(
 
 def _failed(checks: Sequence[Check]) -> bool:
     return any(check.status == "failed" for check in checks)
-
-
-def _decided(decisions: Sequence[Decision]) -> bool:
-    return any(row.decision != "continue" for row in decisions)
 
 
 def _open_logbook(plan: Plan, comparisons: Sequence[Comparison], store: Store) -> tuple[Logbook, list[Note]]:
@@ -106,8 +108,9 @@ def _look_if_due(
     if last is not None and occasion != "look":
         if plan.closed and occasion == "earlier":
             raise InputError(f"`as_of` is before the look of {look_notes.night(last.as_of)}. Close it as of later.")
-        same = logbook.fingerprint == plan.fingerprint
-        return logbook, [] if same and occasion != "earlier" else [look_notes.no_new_look(occasion, last)]
+        if logbook.fingerprint != plan.fingerprint:
+            return logbook, [look_notes.no_new_look(occasion, last)]
+        return logbook, []
     if unhealthy and not plan.closed:
         return logbook, [look_notes.unhealthy(last)]
 
@@ -117,8 +120,8 @@ def _look_if_due(
     evidence = gather(plan, comparisons, measured, logbook.n_bundles, runner)
     if not evidence.totals and not plan.closed:
         return logbook, [look_notes.no_outcomes(last)]
-    looked = runner.step("look", take_look, plan, logbook, evidence, moment, progress)
-    return looked, [look_notes.closed_early(progress)] if plan.closed and progress < 1 else []
+    paths = Paths(experiment.seed, logbook.n_paths, logbook.n_bundles)
+    return runner.step("look", take_look, plan, logbook, paths, evidence, moment, progress), []
 
 
 def _progress(plan: Plan, logbook: Logbook, moment: datetime, files: Files) -> float:

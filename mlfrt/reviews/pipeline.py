@@ -10,6 +10,7 @@ from mlfrt.reviews.aggregation import aggregate
 from mlfrt.reviews.drawing import plan_drawings
 from mlfrt.reviews.health import check_health
 from mlfrt.reviews.loading import build_from_logs, load_plan
+from mlfrt.reviews.looking import follow, require_store
 from mlfrt.reviews.outcomes import Findings, examine_outcomes
 from mlfrt.reviews.plan import Plan
 from mlfrt.reviews.storing import Store
@@ -26,6 +27,7 @@ def run_review(
     loaded: Plan | None = None,
 ) -> Review:
     """`loaded` is the plan, if the caller has just read it to see whether anything changed."""
+    require_store(experiment, store)
     plan = _load(experiment, store, runner) if loaded is None else runner.step("load", lambda: loaded)
     if store and skip_unchanged:
         earlier = runner.step("look for an earlier review", store.current, experiment.id, plan, retry=True)
@@ -46,6 +48,7 @@ def run_review(
     findings = examine_outcomes(plan, comparisons, drawings, runner) if plan.closed else Findings()
     rules = find_rules(plan, comparisons, findings, checks + health.checks, runner)
     review = runner.step("aggregate", aggregate, plan, checks, health, drawn, findings).with_rows(rules)
+    review = follow(review, plan, comparisons, findings.measurements, store, runner)  # the nightly look
     return runner.step("store", store.save, review, retry=True) if store else review
 
 

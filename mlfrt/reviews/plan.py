@@ -1,17 +1,20 @@
 """What a review will do, settled before any test runs."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from mlfrt.designs import Design
 from mlfrt.errors import InputError, concerning, suggest
 from mlfrt.execution.jobs import Runner
+from mlfrt.experiment.outcomes import Outcome
 from mlfrt.experiment.spec import Experiment
 from mlfrt.hypotheses import HYPOTHESES
 from mlfrt.hypotheses.base import Hypothesis, Setting
 from mlfrt.intake.units import Units
 from mlfrt.limits import MAX_DRAWS
+from mlfrt.looks.terms import deciding_outcomes, require_followable
 from mlfrt.metrics import metric_of
 from mlfrt.reviews.identity import fingerprint, review_key
 from mlfrt.statistics import SIDES, side_of
@@ -25,7 +28,7 @@ _CHEAP_ENUMERATION = 50_000
 class Plan:
     experiment: Experiment
     units: Units
-    closed: bool  # a running experiment gets health checks only
+    closed: bool  # a running experiment gets health checks, and perhaps a look
     rows: tuple[object, ...] = ()  # records that loading leaves for the review's tables
 
     @property
@@ -39,6 +42,12 @@ class Plan:
     @property
     def key(self) -> str:
         return review_key(self.fingerprint)
+
+    @property
+    def compared_outcomes(self) -> Sequence[Outcome]:
+        if self.closed:
+            return self.experiment.outcomes
+        return deciding_outcomes(self.experiment) if self.experiment.looks else []
 
     @property
     def tests_balance(self) -> bool:
@@ -145,6 +154,7 @@ def check_tests(experiment: Experiment) -> None:
             f"{experiment.id!r} is archived, so its data is not read. `mlfrt show` has its stored reviews; set "
             "`status: closed` to review it again."
         )
+    require_followable(experiment)
     side_of(experiment.alternative, Setting(experiment, has_covariates=False).statistic("global"))
     known = {kind.name: kind for kind in HYPOTHESES}
     for name in experiment.tests or ():

@@ -14,8 +14,8 @@ from mlfrt.records.notes import Check, Note
 from mlfrt.report import look_notes
 from mlfrt.report.reading import matching
 from mlfrt.reviews.deciding import Measured, decisions
+from mlfrt.reviews.one_look import budget_of, with_tails
 from mlfrt.reviews.plan import Plan
-from mlfrt.reviews.spending import budget_of, with_tails
 
 
 def _own_tails(look: Look) -> Tails:
@@ -44,7 +44,8 @@ def conclude(
     # Arms are ranked by a single test, so only at the close.
     estimates = {subject: found.adjusted for subject, found in measured.items()}
     ruled = decisions(plan.experiment, [own.score for own in standings], estimates, checks, final=latest[0].closing)
-    rows, notes = [], []
+    rows: list[Decision] = []
+    notes = [look_notes.closed_early(latest[0].progress)] if latest[0].closing and latest[0].progress < 1 else []
     for decision in ruled:
         own_looks = [look for look in latest if look.arm == decision.arm]
         if decision.decision == "continue":

@@ -56,11 +56,11 @@ def repeated_pvalue(pvalue: float, n_units: float) -> float:
     return _pvalue((np.log1p(-learnt) + z**2 * learnt) / 2)
 
 
-def repeated_balance(results: Sequence[TestResult]) -> list[TestResult]:
+def repeated_results(results: Sequence[TestResult]) -> list[TestResult]:
     """
-    The fast statistic's `results`, for every covariate and arm. Each score is a log Bayes factor, and they share
-    the level equally. Its prior narrows as units arrive, so Ville's bound is approximate; docs/looks.md measures
-    it. The factor leans on a normal law too, so the night's exact test must agree.
+    A family of the fast statistic's `results`. Each score is a log Bayes factor, and they share the level equally.
+    Its prior narrows as units arrive, so Ville's bound is approximate, and the truth study measures it. The factor
+    leans on a normal law too, so the night's exact test must agree.
     """
     repeated = []
     for result in results:

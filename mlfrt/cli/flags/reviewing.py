@@ -6,7 +6,7 @@ from mlfrt.cli.flags.shared import Command, add_columns, add_running, positive, 
 
 
 def declare(command: Command) -> None:
-    add_running(command("demo", "nightly:demo", "Review the bundled examples."))
+    add_running(command("demo", "nightly:demo", "Review the bundled examples, and replay a harmful one."))
 
     review = command("review", "reviewing:review", "Review one experiment.")
     review.add_argument("source", metavar="EXPERIMENT.yaml|TABLE")

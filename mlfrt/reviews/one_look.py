@@ -96,9 +96,10 @@ def _fit(outcome: Outcome, comparison: Comparison) -> Fitted | None:
     return metric.fit(comparison)
 
 
-def take_look(plan: Plan, logbook: Logbook, evidence: Evidence, moment: datetime, progress: float) -> Logbook:
+def take_look(
+    plan: Plan, logbook: Logbook, paths: Paths, evidence: Evidence, moment: datetime, progress: float
+) -> Logbook:
     """The `logbook` with one more look. An outcome with no evidence removes no path, so its share carries forward."""
-    paths = Paths(plan.experiment.seed, logbook.n_paths, logbook.n_bundles)
     statistics = dict(zip(evidence.totals, paths.statistics(list(evidence.totals.values())), strict=True))
     looks, removed = list(logbook.looks), {}
     for outcome in deciding_outcomes(plan.experiment):
