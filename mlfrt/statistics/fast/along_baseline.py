@@ -5,7 +5,7 @@ import numpy as np
 from mlfrt.statistics.base import Problem
 from mlfrt.statistics.fast.candidates import main_shapes, shape_correlations, shape_totals, signal
 from mlfrt.statistics.fast.mixture import MixtureBuilder
-from mlfrt.statistics.fast.priors import OF_VARIATION
+from mlfrt.statistics.fast.priors import prior_of_variation
 
 _STRAIGHT_PENALTY, _BENT_PENALTY = 10.0, 100.0  # in units: they matter on small tables only
 
@@ -18,7 +18,7 @@ class AlongBaseline:
         counts = main_shapes(covariates, covariates.width, numeric=3)
         self._read = np.concatenate([rows[:count] for rows, count in zip(shapes, counts, strict=True)])
         self._made = builder.reserve(1)
-        builder.each(self._made, OF_VARIATION.baseline, signal(1))
+        builder.each(self._made, prior_of_variation(problem).baseline, signal(1))
         targets = np.array([problem.outcome, problem.shifted], float)
         self._covariance, self._correlations = np.cov(targets), shape_correlations(covariates, counts)
         moments = np.column_stack([shape_totals(covariates, counts, target) for target in targets])

@@ -34,8 +34,9 @@ _OF_SKEWED_OUTCOMES = Prior(0.84, 0.02, 0.005, 0.015, 0.015, 0.02, 0.015, 0.055,
 _SMALL, _LARGE = 300, 1_000  # units; between them the weights move from the first prior to another
 _SKEWED = 1.5
 
-# Here the rival is the F test of a linear effect.
-OF_VARIATION = Prior(0.0, 0.42, 0.04, 0.12, 0.05, 0.05, 0.12, 0.14, 0.04, 0.02)
+# How an effect varies. Here the rival is the F test of a linear effect, and slight variation is nearly linear.
+_OF_STRONG_VARIATION = Prior(0.0, 0.42, 0.04, 0.12, 0.05, 0.05, 0.12, 0.14, 0.04, 0.02)
+_OF_SLIGHT_VARIATION = Prior(0.0, 0.50, 0.01, 0.22, 0.02, 0.02, 0.08, 0.12, 0.02, 0.01)
 
 
 def prior_of_effects(problem: Problem) -> Prior:
@@ -45,5 +46,13 @@ def prior_of_effects(problem: Problem) -> Prior:
     centred = problem.outcome - problem.outcome.mean()
     skewed = abs(np.mean(centred**3)) > _SKEWED * centred.var() ** 1.5
     if_large = _OF_SKEWED_OUTCOMES if skewed or problem.on_average else _OF_SMALL_EFFECTS
-    way = np.interp(np.log(len(centred) * problem.expansion), np.log([_SMALL, _LARGE]), [0, 1])
-    return Prior(*(1 - way) * np.array(_OF_LARGE_EFFECTS) + way * np.array(if_large))
+    return _by_size(problem, _OF_LARGE_EFFECTS, if_large)
+
+
+def prior_of_variation(problem: Problem) -> Prior:
+    return _by_size(problem, _OF_STRONG_VARIATION, _OF_SLIGHT_VARIATION)
+
+
+def _by_size(problem: Problem, if_small: Prior, if_large: Prior) -> Prior:
+    way = np.interp(np.log(len(problem.outcome) * problem.expansion), np.log([_SMALL, _LARGE]), [0, 1])
+    return Prior(*(1 - way) * np.array(if_small) + way * np.array(if_large))

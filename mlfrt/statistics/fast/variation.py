@@ -24,7 +24,7 @@ from mlfrt.statistics.fast.along_baseline import AlongBaseline
 from mlfrt.statistics.fast.candidates import Regions, add_varying_effects
 from mlfrt.statistics.fast.cells import Cells
 from mlfrt.statistics.fast.mixture import Mixture, MixtureBuilder
-from mlfrt.statistics.fast.priors import OF_VARIATION
+from mlfrt.statistics.fast.priors import prior_of_variation
 from mlfrt.statistics.fast.screening import paired_covariates
 from mlfrt.statistics.fast.spread import LEAST_VARIANCE
 from mlfrt.statistics.fast.totals import Form, Totals, Weights, is_lopsided
@@ -65,7 +65,7 @@ class VariationForm(Form[ShiftScorer]):
 
         builder = MixtureBuilder(self.cells.count)
         regions = Regions(covariates, self.cells, builder, self.masses, centred=True, event_rate=problem.event_rate)
-        shapes = add_varying_effects(regions, covariates.width, OF_VARIATION, None)
+        shapes = add_varying_effects(regions, covariates.width, prior_of_variation(problem), None)
         self.along_baseline = AlongBaseline(problem, shapes, builder)
         builder.end_output()
         self.mixture = builder.build()
