@@ -42,15 +42,15 @@ class _Findings:
     ids: np.ndarray | None
 
 
-def validate(experiment: Experiment, units: Units, runner: Runner | None = None) -> list[Check]:
+def validate(experiment: Experiment, units: Units, runner: Runner | None = None, running: bool = False) -> list[Check]:
     """Raises InputError if no review is possible. A failed health check is reported, and the review goes on."""
     if runner is None or not units.streamed:  # a table in memory is not sent anywhere
         with ThreadRunner() as local:
-            return _validate(experiment, units, local)
-    return _validate(experiment, units, runner)
+            return _validate(experiment, units, local, running)
+    return _validate(experiment, units, runner, running)
 
 
-def _validate(experiment: Experiment, units: Units, runner: Runner) -> list[Check]:
+def _validate(experiment: Experiment, units: Units, runner: Runner, running: bool) -> list[Check]:
     rules, unit = list(_rules(experiment, units)), experiment.unit
     assigned = replace(units.assigned, table=pd.DataFrame())
     found, hashes = [], IdHashes(units.n_units if unit else 0)
@@ -63,7 +63,7 @@ def _validate(experiment: Experiment, units: Units, runner: Runner) -> list[Chec
     with concerning(experiment.data.name), naming_files(units.files):
         if any(faults):
             raise InputError(" ".join(filter(None, faults)))
-    ratio = check_sample_ratio(experiment.design, units, [part.cells for part in found if part.cells])
+    ratio = check_sample_ratio(experiment.design, units, [part.cells for part in found if part.cells], running=running)
     checks = [Check("columns", "passed", "Every column is there.")]  # reading refuses a table that lacks one
     checks += [Check(rule.check, "passed", rule.passed, rule.column) for rule in rules]
     if unit is not None:

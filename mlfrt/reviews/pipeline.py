@@ -33,7 +33,7 @@ def run_review(
         earlier = runner.step("look for an earlier review", store.current, experiment.id, plan, retry=True)
         if earlier is not None:
             return earlier
-    checks = runner.step("validate", validate, experiment, plan.units, runner)
+    checks = runner.step("validate", validate, experiment, plan.units, runner, not plan.closed)
     if store:
         key = plan.key + plan.units.order_hash[:12]  # with no ids, reordered rows are the same data but get other draws
         runner.saved = runner.step("open checkpoints", Checkpoints, store.files, experiment.id, key, retry=True)

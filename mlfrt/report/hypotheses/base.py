@@ -35,7 +35,8 @@ class Words(ABC):
         if not refusals and self.needs is None:
             return None
         untestable = [Statement(note.message) for note in reading.notes("not_tested", "outcome")]
-        reasons = refusals or untestable or [Statement(str(self.needs), routine=True)]
+        unsuited = [Statement(note.message, routine=True) for note in reading.notes("info", self.test)]
+        reasons = refusals or untestable or unsuited or [Statement(str(self.needs), routine=True)]
         return Answer(self.question, "Not tested.", "neutral", reasons)
 
     def beyond_the_average(self, reading: Reading, answer: Answer, scores: Sequence[Score]) -> list[Statement]:
