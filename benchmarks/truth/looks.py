@@ -33,6 +33,9 @@ NIGHTS = 14
 _UNITS, _CLUSTERS = 2_000, 60
 _STARTS = datetime(2026, 3, 1, tzinfo=UTC)
 _GOAL = {"name": OUTCOME, "role": "goal"}
+_SINCE_ENTRY = {"events": "log", "column": "amount"}  # as the file would declare it; the study does the adding up
+_LOG = {"time": "at", "events": {"log": {"data": "log", "time": "at"}}}
+_RATIO_PARTS = [{"name": name} | _SINCE_ENTRY for name in ("clicks", "views")]
 
 
 class People(NamedTuple):
@@ -105,7 +108,7 @@ class World:
     design: str
     course: Callable[[np.random.Generator, People, float], Course]
     lift: float = 0.0
-    outcomes: tuple[dict[str, Any], ...] = (_GOAL,)
+    outcomes: tuple[dict[str, Any], ...] = (_GOAL | _SINCE_ENTRY,)
 
     def nights(self, seed: int) -> Iterator[Plan]:
         rng = np.random.default_rng(seed)
@@ -113,7 +116,7 @@ class World:
         course = self.course(rng, people, self.lift)
         keys = {"id": "study", "data": "units", "unit": UNIT, "treatment": ARM, "design": design, "seed": seed}
         keys |= {"looks": "nightly", "starts_at": _STARTS, "closes_at": _STARTS + timedelta(NIGHTS)}
-        experiment = Experiment.model_validate(keys | {"outcomes": self.outcomes})
+        experiment = Experiment.model_validate(keys | _LOG | {"outcomes": self.outcomes, "measures": _RATIO_PARTS})
         everyone = people.table.assign(**{ARM: pd.Categorical.from_codes(people.treated.astype(int), LABELS[:2])})
         for night in range(1, NIGHTS + 1):
             table = everyone.assign(**course(night, people.treated))[everyone["day"] < night]
@@ -270,8 +273,10 @@ CRITERIA = [
 
 # One final test finds each 80% of the time. They were set from that test alone.
 _SETTLED_LIFT, _ACCUMULATING_LIFT = 0.151, 0.202
+# Twice as many standard errors. A fall also narrows the spread, so these are less than twice the lifts.
+_SETTLED_HARM, _ACCUMULATING_HARM = -0.246, -0.31
 _RATE = {"numerator": "clicks", "denominator": "views"}
-_MARGIN = {"name": "revenue", "role": "guardrail", "margin": "10%"}
+_MARGIN = {"name": "revenue", "role": "guardrail", "margin": "10%"} | _SINCE_ENTRY
 _RUNS: dict[str, tuple[Callable[[World, int], Judgements], World]] = {
     "nothing / 20% treated / accumulating revenue": (_nothing, World("20% treated", _accumulating)),
     "nothing / clusters / accumulating revenue": (_nothing, World("clusters", _accumulating)),
@@ -280,10 +285,10 @@ _RUNS: dict[str, tuple[Callable[[World, int], Judgements], World]] = {
         _broken_margin,
         World("a coin", _guarded, -0.1, (_GOAL, _MARGIN)),
     ),
-    "gain / a coin / known at entry": (_gain, World("a coin", _settled, _SETTLED_LIFT)),
+    "gain / a coin / known at entry": (_gain, World("a coin", _settled, _SETTLED_LIFT, (_GOAL,))),
     "gain / a coin / accumulating revenue": (_gain, World("a coin", _accumulating, _ACCUMULATING_LIFT)),
-    "harm / a coin / known at entry": (_harm, World("a coin", _settled, -2 * _SETTLED_LIFT)),
-    "harm / a coin / accumulating revenue": (_harm, World("a coin", _accumulating, -2 * _ACCUMULATING_LIFT)),
+    "harm / a coin / known at entry": (_harm, World("a coin", _settled, _SETTLED_HARM, (_GOAL,))),
+    "harm / a coin / accumulating revenue": (_harm, World("a coin", _accumulating, _ACCUMULATING_HARM)),
     "health / ramp-up": (_health, World("ramp-up", _settled)),
     "health / clusters": (_health, World("clusters", _settled)),
 }

@@ -18,16 +18,18 @@ _TIE = 1e-9  # of a studentized statistic: scores that differ by rounding alone 
 _NO_PATH = 0.01  # of one path's share: the tail of a night that could remove none, so that its interval is finite
 
 
-def due(budget: Tails, progress: float) -> Tails:
+def due(budget: Tails, progress: float, *, accumulates: bool = False) -> Tails:
     """
-    What may be spent in all by this share t of the run. Harm goes as t, to alarm early. The others go as t^2,
-    which keeps most for the end.
+    What may be spent in all by this share t of the run. Harm goes as t, to alarm early. The others go as the square
+    of the share of the information, which keeps most for the end. That share is taken to be t; or t^2 if the outcome
+    `accumulates`, since then both the units and each one's time grow.
 
     >>> due(Tails(gain=0.024, harm=0.024), 0.5)
     Tails(gain=0.006, harm=0.012, margin=None)
     """
-    margin = None if budget.margin is None else budget.margin * progress**2
-    return Tails(gain=budget.gain * progress**2, harm=budget.harm * progress, margin=margin)
+    information = progress**2 if accumulates else progress
+    margin = None if budget.margin is None else budget.margin * information**2
+    return Tails(gain=budget.gain * information**2, harm=budget.harm * progress, margin=margin)
 
 
 @dataclass(frozen=True)

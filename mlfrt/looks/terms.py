@@ -7,8 +7,10 @@ from typing import Any
 
 from mlfrt.designs import BernoulliKeys
 from mlfrt.errors import InputError
+from mlfrt.experiment.events import Measure
 from mlfrt.experiment.outcomes import Outcome
 from mlfrt.experiment.spec import Experiment
+from mlfrt.logs.columns import measures_of
 
 # A change in these would move the paths or the budgets, or what they were spent on.
 FIXED = (
@@ -24,11 +26,22 @@ FIXED = (
     "alpha",
 )
 # The test stays exact when these change, unless the change was prompted by a result.
-REPORTED = ("covariates", "history", "measures", "events", "time", "duplicates")
+REPORTED = ("covariates", "history", "events", "time", "duplicates")
 
 
 def deciding_outcomes(experiment: Experiment) -> list[Outcome]:
     return [outcome for outcome in experiment.outcomes if outcome.role in ("goal", "guardrail")]
+
+
+def measures_in(experiment: Experiment, outcome: Outcome) -> list[Measure]:
+    """What the outcome measures on events: itself, or a ratio's parts."""
+    names = (outcome.name, *outcome.columns)
+    return [measure for measure in measures_of(experiment) if measure.name in names]
+
+
+def accumulates(experiment: Experiment, outcome: Outcome) -> bool:
+    """Whether each unit's events count until the close."""
+    return any(measure.window is None for measure in measures_in(experiment, outcome))
 
 
 def require_followable(experiment: Experiment) -> None:
@@ -58,10 +71,13 @@ def _obstacle(experiment: Experiment) -> str | None:
 def terms_of(experiment: Experiment, control: str, arms: Sequence[str]) -> dict[str, str]:
     """The keys that the looks depend on, as text to be compared. Where a table lives is not among them."""
     dumped = experiment.model_dump(mode="json", exclude_defaults=True)
-    outcomes = sorted(deciding_outcomes(experiment), key=lambda outcome: outcome.name)
+    outcomes = deciding_outcomes(experiment)
+    defined = {keys.name: keys for outcome in outcomes for keys in (*measures_in(experiment, outcome), outcome)}
     moments = {key: getattr(experiment, key).astimezone(UTC).isoformat() for key in ("starts_at", "closes_at")}
     special: dict[str, Any] = {
-        "goals and guardrails": [outcome.model_dump(mode="json", exclude_defaults=True) for outcome in outcomes],
+        "goals and guardrails": [
+            defined[name].model_dump(mode="json", exclude_defaults=True) for name in sorted(defined)
+        ],
         "arms": [control, *arms],
         "treatment": experiment.treatment.column,
         "seed": experiment.seed,

@@ -17,7 +17,7 @@ from mlfrt.looks.paths import Paths, paths_needed
 from mlfrt.looks.schedule import nights_of
 from mlfrt.looks.spending import due
 from mlfrt.looks.standing import crossed
-from mlfrt.looks.terms import deciding_outcomes
+from mlfrt.looks.terms import accumulates, deciding_outcomes
 from mlfrt.looks.totalling import total_bundles
 from mlfrt.metrics import metric_of
 from mlfrt.metrics.base import Fitted
@@ -46,6 +46,10 @@ def budget_of(plan: Plan, outcome: Outcome) -> Tails:
     """The looks share out what a single closing review would have had."""
     experiment = plan.experiment
     return deciding_levels(experiment.outcomes, len(plan.units.arms), experiment.alpha)[outcome.role or "secondary"]
+
+
+def _due(plan: Plan, outcome: Outcome, progress: float) -> Tails:
+    return due(budget_of(plan, outcome), progress, accumulates=accumulates(plan.experiment, outcome))
 
 
 def new_logbook(plan: Plan, comparisons: Sequence[Comparison], terms: dict[str, str]) -> Logbook:
@@ -111,7 +115,7 @@ def take_look(
                 arm,
                 statistics.get((outcome.name, arm), np.full(paths.n_paths, nan)),
                 found.adjusted if found else Estimate.unknown(),
-                due(budget_of(plan, outcome), progress),
+                _due(plan, outcome, progress),
                 logbook.removed.get(outcome.name, {}).get(arm, {}),
                 is_rate=bool(found and found.fitted.is_rate),
             )
@@ -129,7 +133,7 @@ def with_tails(row: Score, tails: Tails) -> Score:
 
 def _row(plan: Plan, logbook: Logbook, outcome: Outcome, judged: Judgement, moment: datetime, progress: float) -> Look:
     budget, sizes = budget_of(plan, outcome), plan.units.arm_sizes
-    row, spent = with_tails(judged.score, budget), due(budget, progress)
+    row, spent = with_tails(judged.score, budget), _due(plan, outcome, progress)
     if not plan.closed:  # only the closing review gives up on a goal
         row = replace(row, below_mde=None)
     earlier = [look for look in logbook.looks if (look.outcome, look.arm) == (row.outcome, row.arm)]
