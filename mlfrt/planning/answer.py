@@ -67,7 +67,7 @@ class SamplePlan(Answer):
         if self.solved_for == "sample_size":
             return f"{_size(answer)}."
         if self.solved_for == "power":
-            return f"{answer.power:.0%}."
+            return f"{_chance(answer.power)}."
         if answer.effect is None:
             return f"none. However large the change, it ships at most {answer.power:.0%} of the time."
         return f"{self._change(answer)}."
@@ -93,11 +93,16 @@ class SamplePlan(Answer):
         shown = f"To ship, {self.outcome} must be shown to be better ({level})"
         if not self.guardrails:
             return [f"{shown}."]
-        lines = [f"{shown}: a chance of {self.passing[self.outcome]:.0%}."]
+        lines = [f"{shown}: a chance of {_chance(self.passing[self.outcome])}."]
         for name, margin in self.guardrails.items():
             duty = "must not be shown to be worse" if margin is None else f"must clear its margin of {margin}"
-            lines.append(f"The guardrail {name}, taken to be unchanged, {duty}: a chance of {self.passing[name]:.0%}.")
+            chance = _chance(self.passing[name])
+            lines.append(f"The guardrail {name}, taken to be unchanged, {duty}: a chance of {chance}.")
         return lines
+
+
+def _chance(chance: float) -> str:
+    return "over 99%" if chance >= 0.995 else f"{chance:.0%}"
 
 
 def _size(answer: Answer) -> str:

@@ -20,7 +20,19 @@ def sample_size_bound(
     """
     The least n at which the paper's bound on the type II error is 1 - `power`. It is very loose.
 
-    `gain` is CV(M0) - CV(M1) and `loss_bound` the larger of the two. The paper leaves out the factor `n_draws`.
+    It is for the refitted test. With k folds, R draws and x = n (gain / loss_bound)^2 / (32 k), the bound is
+
+        4 R (2 k exp(-x) + exp(-x (k - 1) / 4)).
+
+    Args:
+        gain: CV(M0) - CV(M1): the fall in cross-validated loss from telling the model the treatment.
+        loss_bound: The larger of the two losses.
+        n_folds: Of the cross-validation.
+        power: The wanted chance of rejecting.
+        n_draws: R. The paper's examples leave this factor out.
+
+    >>> sample_size_bound(gain=4.98, loss_bound=9.98)
+    7700
     """
     for name, value in (("gain", gain), ("loss_bound", loss_bound)):
         if not 0 < value < np.inf:
@@ -56,7 +68,27 @@ def sample_size_from_pilot(
     power: float = 0.8,
     seed: int = 0,
 ) -> PilotBound:
-    """The bound, with its two inputs estimated by a forest (LightGBM past 5,000 units) or your `learner`."""
+    """
+    The paper's bound for the refitted test, with its two inputs estimated from a pilot.
+
+    Args:
+        data: The pilot: a pandas or Polars frame, or an Arrow table, with one row for each unit.
+        outcome: The column of outcomes.
+        treatment: The column of arms.
+        control: Its label; it may be left out when the labels are 0/1, false/true or control/treatment.
+        arm: The label to compare with the control, if there are several.
+        covariates: Columns that were fixed before the treatment.
+        learner: As for `Refit`. By default a forest, or LightGBM past 5,000 units.
+        n_folds: Of the cross-validation.
+        power: The wanted chance of rejecting.
+        seed: Of the folds and the learner.
+
+    >>> import mlfrt
+    >>> pilot = mlfrt.simulate.reciprocal_effect(1.0)
+    >>> found = sample_size_from_pilot(pilot, outcome="y", treatment="z", covariates=["x1", "x2"], learner="lightgbm")
+    >>> found.sample_size == sample_size_bound(found.gain, found.loss_bound)
+    True
+    """
     comparison = compare(data, treatment, control, arm, covariates, None, Options(seed=seed, bundles=0), outcome)[0]
     comparison.require_testable(outcome, values := comparison.frame[outcome].to_numpy())
     problem, rows = comparison.problem(values)

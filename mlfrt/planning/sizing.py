@@ -2,27 +2,24 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from datetime import date
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy.stats import binomtest
 
 from mlfrt.errors import InputError, require_share, require_whole
 from mlfrt.execution.threads import single_threaded
 from mlfrt.experiment.outcomes import Outcome
 from mlfrt.limits import MAX_ARMS
-from mlfrt.planning.answer import Answer, SamplePlan, Unknown
-from mlfrt.planning.doubts import doubts
+from mlfrt.planning.answer import SamplePlan
+from mlfrt.planning.assembling import make_plan
 from mlfrt.planning.formula import Scenario
+from mlfrt.planning.goals import deciding_outcomes, planned_changes
 from mlfrt.planning.loading import Pilot, is_experiment_file, load_pilot
-from mlfrt.planning.pilot import deciding_outcomes, pilot_population
-from mlfrt.planning.population import Change, Known, Population
-from mlfrt.planning.shipping import count_shipped
+from mlfrt.planning.pilot import pilot_population
+from mlfrt.planning.population import Change, Population
 from mlfrt.planning.solving import MOST_THINGS, Solver
-from mlfrt.planning.stated import stated_population
+from mlfrt.planning.stated import require_numbers, stated_population
 
 REPLICATIONS = 400  # they show a power to within 4 points, in a second or two
 
@@ -90,6 +87,7 @@ def plan_sample_size(
     >>> round(plan_sample_size(baseline=25, sd=60, units=100_000, replications=0).lift, 3)
     0.043
     """
+    require_numbers({"power": power, "alpha": alpha})
     require_share("power", power)
     require_whole("replications", replications, 0, 100_000)
     require_whole("seed", seed, 0, 2**63 - 1)
@@ -108,15 +106,8 @@ def plan_sample_size(
     if pilot is not None:
         _refuse(stated, "is for a plan without a pilot, which has its own")
         if not isinstance(pilot, Pilot):
-            pilot = load_pilot(pilot, _table_keys(pilot, outcome) | keys, start, duration)
-        goal, *others = deciding_outcomes(pilot.experiment, outcome)
-        declared = any(own.name == goal.name and own.direction_declared for own in pilot.experiment.outcomes)
-        if falls and declared and not goal.lower_is_better:
-            raise InputError(
-                f"{goal.name!r} is better higher, so a fall would never ship. Set `lower_is_better` on it."
-            )
-        goal = goal.model_copy(update={"lower_is_better": falls or goal.lower_is_better})
-        population = pilot_population(pilot, [goal, *others], arm, seed)
+            pilot = load_pilot(pilot, _with_outcome(pilot, outcome, keys), start, duration)
+        population = pilot_population(pilot, deciding_outcomes(pilot.experiment, outcome, falls=falls), arm, seed)
     elif baseline is not None:
         _refuse({"arm": arm, "start": start, "duration": duration, **keys}, "needs a pilot")
         name = outcome or ("the rate" if sd is None else "the mean")
@@ -132,10 +123,10 @@ def plan_sample_size(
     split = _split(population, arms, shares)
     solvers = [
         Solver(Scenario(population, known, own, len(split) - 1, alpha), split, power, adjusted=True)
-        for known, own in _planned_changes(population, change, units, only_first=outcome is not None)
+        for known, own in planned_changes(population, change, units, only_first=outcome is not None)
     ]
     with single_threaded():
-        return _plan(solvers, units, change is not None, sizes, replications, seed)
+        return make_plan(solvers, units, change is not None, sizes, replications, seed)
 
 
 def _refuse(arguments: Mapping[str, object], reason: str) -> None:
@@ -143,9 +134,13 @@ def _refuse(arguments: Mapping[str, object], reason: str) -> None:
         raise InputError(f"`{given[0]}` {reason}. Leave it out.")
 
 
-def _table_keys(pilot: Any, outcome: str | None) -> dict[str, Any]:
+def _with_outcome(pilot: Any, outcome: str | None, keys: dict[str, Any]) -> dict[str, Any]:
     """A bare table's one outcome is the goal."""
-    return {} if outcome is None or is_experiment_file(pilot) or isinstance(pilot, Mapping) else {"outcomes": [outcome]}
+    if is_experiment_file(pilot) or isinstance(pilot, Mapping) or "outcomes" in keys:
+        return keys
+    if outcome is None:
+        raise InputError("Name the pilot's `outcome`, or list its `outcomes` as an experiment file does.")
+    return keys | {"outcomes": [outcome]}
 
 
 def _split(population: Population, arms: int | None, shares: Sequence[float] | None) -> np.ndarray:
@@ -158,94 +153,3 @@ def _split(population: Population, arms: int | None, shares: Sequence[float] | N
     if not all(0 < share < math.inf for share in shares):
         raise InputError("Each of the `shares` must be above 0.")
     return np.array(shares, float) / sum(shares)
-
-
-def _planned_changes(
-    population: Population, change: Change | None, units: int | None, *, only_first: bool
-) -> list[tuple[Known, Change]]:
-    """Each goal that the plan must serve, with its gain. Where the effect is sought, that only gives its scale."""
-    goals = [known for known in population.known if known.outcome.role == "goal"]
-    if change is not None:
-        sized = [(goals[0], abs(change.size), change.relative)]
-    elif units is not None:
-        sized = [(goals[0], 0.0, goals[0].level > 0)]
-    else:
-        with_mde = [(known, known.outcome.threshold) for known in (goals[:1] if only_first else goals)]
-        sized = [(known, mde.size, mde.relative) for known, mde in with_mde if mde is not None]
-    if not sized or (change is not None and change.size == 0):
-        raise InputError("Give the least effect that matters, such as 5%, or the number of units that you can have.")
-
-    planned = [(known, Change(known.sign * size, relative)) for known, size, relative in sized]
-    guardrails = [known for known in population.known if known.outcome.role == "guardrail"]
-    in_per_cent = [known for known, own in planned if own.relative]
-    in_per_cent += [known for known in guardrails if known.outcome.threshold and known.outcome.threshold.relative]
-    for known in in_per_cent:
-        if known.level <= 0:
-            raise InputError(
-                f"The level of {known.name!r} is {known.level:.3g}, so a size in per cent means nothing. Give it in "
-                "the outcome's own units."
-            )
-    for known, own in planned:
-        if abs(own.amount(known.level)) >= known.room:
-            raise InputError(
-                f"The effect would take {known.name!r} from {known.level:.3g} to "
-                f"{known.level + own.amount(known.level):.3g}, which it cannot reach. A relative effect ends in %."
-            )
-    return planned
-
-
-def _plan(
-    solvers: list[Solver],
-    units: int | None,
-    has_effect: bool,
-    sizes: Sequence[int] | None,
-    replications: int,
-    seed: int,
-) -> SamplePlan:
-    def solve(solver: Solver) -> Answer:
-        if units is None:
-            return solver.for_size()
-        return solver.for_power(units) if has_effect else solver.for_effect(units)
-
-    answer, solver = max(((solve(own), own) for own in solvers), key=lambda pair: pair[0].sample_size)
-    population, goal = solver.scenario.population, solver.scenario.goal
-    plain = solve(replace(solver, adjusted=False)) if population.covariates else answer
-    if answer.effect is not None:
-        relative = solver.scenario.change.relative
-        found = Change(answer.effect / goal.level if relative else answer.effect, relative)
-        solver = replace(solver, scenario=solver.scenario.changed_by(found))
-    planned = {answer.sample_size: np.array(answer.arm_clusters or answer.arm_sizes)}
-    simulated = planned if sizes is None else {int(size): solver.things_in(int(size)) for size in sorted(sizes)}
-    curve = _curve(solver, simulated if replications and answer.effect is not None else {}, replications, seed)
-
-    notes = list(population.notes)
-    if sum(known.outcome.role == "goal" for known in population.known) > 1:
-        hardest = f" Of the goals' `mde`, that of {goal.name} needs the most units." if len(solvers) > 1 else ""
-        notes.insert(0, f"The other goals are taken to be unchanged.{hardest}")
-    at_a_size: Unknown = "power" if has_effect else "effect"
-    return SamplePlan(
-        **vars(answer),
-        solved_for="sample_size" if units is None else at_a_size,
-        outcome=goal.name,
-        baseline=goal.level,
-        is_rate=goal.is_rate,
-        target=solver.power,
-        alpha=solver.scenario.alpha,
-        goal_alpha=2 * solver.scenario.tails[0].gain,
-        guardrails={own.name: own.outcome.margin for own in population.known if own.outcome.role == "guardrail"},
-        covariates=population.covariates,
-        without_covariates=plain,
-        curve=curve,
-        replications=replications,
-        notes=tuple(notes),
-        warnings=(*doubts(solver.scenario, answer, curve, replications), *population.warnings),
-    )
-
-
-def _curve(solver: Solver, things_by_size: Mapping[int, np.ndarray], replications: int, seed: int) -> pd.DataFrame:
-    rows = []
-    for size, things in things_by_size.items():
-        shipped = count_shipped(solver.scenario, int(things[0]), int(things[1:].min()), replications, seed)
-        lower, upper = binomtest(shipped, replications).proportion_ci()
-        rows.append((size, shipped / replications, lower, upper, solver.chances(things).ships))
-    return pd.DataFrame(rows, columns=["n", "power", "lower", "upper", "formula"])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -34,13 +35,14 @@ class Stated:
     icc: float
 
     def __post_init__(self) -> None:
+        require_numbers({"baseline": self.level, "sd": self.sd})
         if self.sd is None and not 0 < self.level < 1:
             raise InputError(
                 f"A base rate is between 0 and 1, and that of {self.outcome.name!r} is {self.level:g}. Write 3% as "
                 "0.03; or, if it is a mean, give its standard deviation `sd` too."
             )
-        if self.sd is not None and not (0 < self.sd < math.inf and math.isfinite(self.level)):
-            raise InputError(f"{self.outcome.name!r} needs a finite mean, and an `sd` that is above 0.")
+        if self.sd is not None and self.sd <= 0:
+            raise InputError(f"{self.outcome.name!r} needs an `sd` that is above 0.")
 
     @property
     def known(self) -> tuple[Known, ...]:
@@ -77,6 +79,13 @@ class Stated:
         return self.cluster_size * mean + spread * points / points.std(), np.ones(_NORMAL_POINTS)
 
 
+def require_numbers(arguments: Mapping[str, object]) -> None:
+    """Of those that are given."""
+    for name, value in arguments.items():
+        if value is not None and not (isinstance(value, Real) and math.isfinite(value)):
+            raise InputError(f"{name} must be a number, not {value!r}.")
+
+
 def stated_population(
     goal: Outcome,
     baseline: float,
@@ -87,6 +96,7 @@ def stated_population(
 ) -> Population:
     if (cluster_size is None) != (icc is None):
         raise InputError("Clusters need both their size and `icc`, the correlation between two units of one cluster.")
+    require_numbers({"icc": icc})
     size, correlation = 1 if cluster_size is None else cluster_size, icc or 0.0
     require_whole("cluster_size", size, 1, _LARGEST_CLUSTER)
     if not 0 <= correlation < 1:
@@ -105,10 +115,12 @@ def stated_population(
 
 
 def _guardrail(keys: Mapping[str, Any], place: int) -> Outcome:
+    if not isinstance(keys, Mapping):
+        raise InputError(f"Write each guardrail as a mapping, like {{'baseline': 0.4, 'margin': '2%'}}, not {keys!r}.")
     if unknown := [key for key in keys if key not in _GUARDRAIL_KEYS]:
         raise InputError(f"A guardrail has no key `{unknown[0]}`. {suggest(unknown[0], _GUARDRAIL_KEYS)}")
     name = keys.get("name", f"guardrail {place}")
-    if "baseline" not in keys:
+    if keys.get("baseline") is None:
         raise InputError(f"{name!r} needs `baseline`: its base rate, or its mean with `sd`.")
     try:
         return Outcome(

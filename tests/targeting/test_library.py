@@ -1,4 +1,3 @@
-import doctest
 import itertools
 import pickle
 
@@ -8,7 +7,6 @@ import pytest
 
 import mlfrt
 from mlfrt.errors import InputError, UntestableError
-from mlfrt.targeting import library
 from mlfrt.targeting.cuts import _round_threshold
 from mlfrt.targeting.library import who_to_treat
 from mlfrt.targeting.policy import Condition, Policy
@@ -153,8 +151,3 @@ def test_hillstrom(real_data, seed):
     keys = {"treatment": "segment", "control": "No E-Mail", "arm": "Womens E-Mail", "covariates": HILLSTROM_COVARIATES}
     rule = who_to_treat(pd.read_csv(real_data / "hillstrom.csv"), outcome="visit", cost=0.03, seed=seed, **keys).rule
     assert rule.rule == "womens = 1" and rule.share == pytest.approx(0.55, abs=0.01)
-
-
-def test_the_docstrings_run():
-    failed, attempted = doctest.testmod(library)
-    assert attempted and not failed

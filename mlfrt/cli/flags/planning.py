@@ -1,5 +1,6 @@
 """The flags of mlfrt power."""
 
+import re
 from argparse import ArgumentTypeError
 
 from mlfrt.cli.flags.shared import Command, add_columns, add_json, positive, words
@@ -14,7 +15,9 @@ def number(text: str) -> float:
 
 
 def declare(command: Command) -> None:
-    power = command("power", "planning:power", "Plan how many units a change needs, or what so many units can show.")
+    purpose = "Plan how many units a change needs, or what so many units can show."
+    power = command("power", "planning.command:power", purpose)
+    power._negative_number_matcher = re.compile(r"-\.?\d")  # or argparse takes -2% for a flag
     power.add_argument("pilot", metavar="PILOT", nargs="?", help="a table or an experiment file; it need have no arms")
     power.add_argument(
         "--effect",

@@ -1,0 +1,1 @@
+"""mlfrt power."""
