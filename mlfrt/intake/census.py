@@ -12,16 +12,14 @@ from mlfrt.execution.jobs import Runner
 from mlfrt.execution.partitions import Partition, Sweep
 from mlfrt.intake import attrition, roles
 from mlfrt.intake.arms import count_labels, name_arms, with_control
-from mlfrt.intake.attrition import Attrition, Cause
-from mlfrt.intake.filters import described, filter_note, nothing_passes
+from mlfrt.intake.attrition import Attrition
+from mlfrt.intake.filters import cause_of, filter_note, nothing_passes
 from mlfrt.intake.opening import Opened
 from mlfrt.intake.recipe import Recipe
 from mlfrt.intake.spelling import Spelling
 from mlfrt.intake.values import Evidence, are_whole_ids, id_evidence, is_text, text_evidence
 from mlfrt.labels import spelling_key, tidy_label
 from mlfrt.records.notes import Note
-
-_REMEDY = "Unless these rows were never randomized, use only what was known before the treatment in `filters`."
 
 
 @dataclass(frozen=True)
@@ -74,7 +72,7 @@ def take_census(opened: Opened, recipe: Recipe, runner: Runner) -> Census:
         cells = attrition.merged(cells)
         for place, rule in enumerate(filters):
             if passed[place] and rule.column != treatment.column:
-                found += attrition.compare(cells, place, Cause(described(rule), rule.column, _REMEDY, can_fail=False))
+                found += attrition.compare(cells, place, cause_of(rule))
     recipe = replace(recipe, naming=naming, seen=_added([count.seen for count in counts]))
     return Census(recipe, control, int(passed[-1]) - n_armless, (*notes, *naming.notes), tuple(found))
 

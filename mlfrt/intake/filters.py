@@ -4,6 +4,7 @@ import pandas as pd
 
 from mlfrt.errors import InputError
 from mlfrt.experiment.filters import Filter
+from mlfrt.intake.attrition import Cause
 from mlfrt.intake.spelling import Spelling, label_keys
 from mlfrt.intake.values import Evidence, as_category, as_covariate, as_numbers
 from mlfrt.records.notes import Note
@@ -35,9 +36,19 @@ def passes(column: pd.Series, rule: Filter, spelling: Spelling, seen: Evidence |
     return kept
 
 
+def passes_empty(rule: Filter) -> bool:
+    """Whether a row with no value is kept."""
+    return not rule.present and rule.among is None and rule.min is None and rule.max is None
+
+
 def described(rule: Filter) -> str:
     conditions = rule.model_dump(exclude_none=True, exclude={"column"}, by_alias=True, mode="json")
     return f"the filter on {rule.column!r} ({', '.join(f'{key}: {value}' for key, value in conditions.items())})"
+
+
+def cause_of(rule: Filter) -> Cause:
+    remedy = "Unless these rows were never randomized, use only what was known before the treatment in `filters`."
+    return Cause(described(rule), rule.column, remedy, can_fail=False)
 
 
 def nothing_passes(rule: Filter, column: pd.Series) -> InputError:

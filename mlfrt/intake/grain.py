@@ -12,7 +12,7 @@ from mlfrt.experiment.spec import Experiment
 from mlfrt.intake import roles
 from mlfrt.intake.hashing import group_keys
 from mlfrt.records.notes import Note
-from mlfrt.sources.raw import header_key
+from mlfrt.sources.raw import Wanted, header_key
 
 # Patterns for `header_key`.
 _OWNER = r"(user|customer|account|visitor|member|person|client|device|household|cluster|store|school|city|team)"
@@ -24,7 +24,7 @@ COUNT_NAMES = (
     r"(count)?$|^(user|visitor|unit)count$"
 )
 SPREAD_NAMES = r"^(sd|se|sem|var)$|^(std|variance|sumsq|sumofsq)|(std|stddev|stdev|stderr|variance|sumsq|squares)$"
-TELLING_NAMES = (OWNER_NAMES, ID_NAMES, COUNT_NAMES, SPREAD_NAMES)
+_TELLING_NAMES = (OWNER_NAMES, ID_NAMES, COUNT_NAMES, SPREAD_NAMES)
 
 MEANS_REFUSED = (
     "It looks like a table of means, or of means and variances, which cannot be redrawn: a randomization test needs "
@@ -32,12 +32,20 @@ MEANS_REFUSED = (
     "successes, use `trials`."
 )
 
+_SPARE_COLUMNS = 12  # that the file does not name, read to see whether a row is a unit. Each costs a column's time
 _BY_CHANCE = 1e-6  # that the arm changes so seldom within a column. A table may have a thousand columns
 _LEAKS = 0.1  # of the changes that chance would give: a few users do see two arms
 _REPEATS = 0.05  # of the rows. Fewer repeats hardly narrow an interval
 _SCREENED = 5_000  # rows, which rule out most columns cheaply
 _FEW_ROWS = 500  # a table of totals has days or segments for rows; more rows are usually units
 _MANY_UNITS = 100  # in a typical row of totals
+
+
+def with_spares(named: Wanted, optional: Sequence[str]) -> Wanted:
+    """Also these columns, if the table has them, and a few more that may show what its rows are."""
+    added = tuple(name for name in optional if name not in (named.columns or ()))
+    columns = (*(named.columns or ()), *added)
+    return Wanted(columns, named.numeric, (*named.optional, *added), _SPARE_COLUMNS, _TELLING_NAMES)
 
 
 def find_cluster(

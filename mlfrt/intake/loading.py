@@ -24,7 +24,7 @@ from mlfrt.intake.categories import settle_categories
 from mlfrt.intake.census import take_census
 from mlfrt.intake.duplicates import apply_policy
 from mlfrt.intake.format_1_hash import format_1_hash
-from mlfrt.intake.grain import TELLING_NAMES, refuse_summaries
+from mlfrt.intake.grain import refuse_summaries, with_spares
 from mlfrt.intake.hashing import assignment_keys, digest, group_keys, row_sum
 from mlfrt.intake.judging import judge_sample
 from mlfrt.intake.opening import Opened, held, naming_files, open_table, spelling_of
@@ -40,7 +40,6 @@ from mlfrt.sources.raw import RawTable, Wanted
 
 __all__ = ["load_units", "outcome_columns", "required_columns", "spelling_of"]
 
-_SPARE_COLUMNS = 12  # that the file does not name, read to see whether a row is a unit. Each costs a column's time
 _LISTED = "\0assignments"  # no header can hold this
 
 
@@ -57,11 +56,17 @@ class _Whole:
 
 
 def load_units(
-    experiment: Experiment, *, raw: RawTable | None = None, runner: Runner | None = None, all_rows: str | None = None
+    experiment: Experiment,
+    *,
+    raw: RawTable | None = None,
+    spare: Sequence[str] = (),
+    runner: Runner | None = None,
+    all_rows: str | None = None,
 ) -> Units:
     """
-    `raw` stands for the experiment's `data`, where an earlier step has built that table. `runner` makes the passes
-    over a streamed table. `all_rows` is the reason why the review needs every row in memory, if it does.
+    `raw` stands for the experiment's `data`, where an earlier step has built that table, and `spare` are its columns
+    that only the checks read. `runner` makes the passes over a streamed table. `all_rows` is the reason why the
+    review needs every row in memory, if it does.
     """
     _check_keys(experiment)
     suite = read_suite(experiment.expectations) if experiment.expectations else None
@@ -70,7 +75,7 @@ def load_units(
         if raw is None:
             opened = open_table(experiment.data, wanted, all_rows or _needs_all_rows(experiment))
         else:
-            opened = held(replace(raw, frame=raw.frame.filter(items=wanted.columns)))
+            opened = held(replace(raw, frame=raw.frame.filter(items=[*(wanted.columns or ()), *spare])))
     edges, assignments = load_edges(experiment), load_assignments(experiment)
     with concerning(experiment.data.name), naming_files(opened.start.files), ThreadRunner() as local:
         units = _load(experiment, opened, suite, assignments, runner if runner and opened.streamed else local)
@@ -107,11 +112,8 @@ def _named_columns(experiment: Experiment) -> list[str]:
 
 
 def _wanted(experiment: Experiment, suite: OwnSuite | None) -> Wanted:
-    named = _named_columns(experiment)
-    expected = tuple(name for name in (suite.columns if suite else ()) if name not in named)
-    return Wanted(
-        (*named, *expected), tuple(roles.outcome_columns(experiment)), expected, _SPARE_COLUMNS, TELLING_NAMES
-    )
+    named = Wanted(tuple(_named_columns(experiment)), tuple(roles.outcome_columns(experiment)))
+    return with_spares(named, suite.columns if suite else ())
 
 
 def _load(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from mlfrt.records.notes import Note
 
 _FEWEST_TO_JUDGE = 30
 _NINES = [10**digits - below for digits in range(2, 11) for below in (1, 2, 3)] + [88, 888, 8888, 2**31 - 1]
-_CODES = [-1, -9, -(2**31), *_NINES, *(-code for code in _NINES)]
+CODES = [-1, -9, -(2**31), *_NINES, *(-code for code in _NINES)]
 _MOST, _SOME = 0.5, 0.05  # shares of empty cells. Lower ones would warn of outcomes that are simply missing
 # An outlier must pass all three. Looser bounds would warn of ordinary revenue.
 _APART = 4  # times as far out as the next value
@@ -60,27 +61,39 @@ def usable_covariates(
     return tuple(usable), notes
 
 
+class Others(NamedTuple):
+    """A column's values, less those that are like a code."""
+
+    low: float
+    high: float
+    n_zeros: int
+    n_distinct: int
+
+
+def stands_apart(code: float, count: int, others: Others, *, is_outcome: bool) -> bool:
+    low, high = others.low, others.high
+    if code == -1:  # in a covariate it is a usual way to say "never", and does no harm
+        return is_outcome and low >= 0 and count >= 3 and others.n_zeros < count and others.n_distinct > 5
+    if code < 0:
+        return low >= 0 or low - code > 2 * (high - low)
+    return count >= 3 and high > low and code - high > 3 * (high - low)
+
+
 def code_notes(column: pd.Series, units: np.ndarray, *, is_outcome: bool) -> list[Note]:
     """A number such as -999 that stands apart from the column's other values."""
     values = column.to_numpy()
-    coded = np.isin(values, _CODES)
+    coded = np.isin(values, CODES)
     rest = values[~coded & np.isfinite(values)]
     if not coded.any() or len(rest) == 0:
         return []
-    low, high = rest.min(), rest.max()
+    others = Others(rest.min(), rest.max(), int((rest == 0).sum()), len(pd.unique(rest)))
     for code in np.unique(values[coded]):
         count = units[values == code].sum()
-        if code == -1:  # in a covariate it is a usual way to say "never", and does no harm
-            apart = is_outcome and low >= 0 and count >= 3 and (rest == 0).sum() < count and len(np.unique(rest)) > 5
-        elif code < 0:
-            apart = low >= 0 or low - code > 2 * (high - low)
-        else:
-            apart = count >= 3 and high > low and code - high > 3 * (high - low)
-        if apart:
+        if stands_apart(code, count, others, is_outcome=is_outcome):
             message = (
                 f"{column.name!r} is {code:.0f} for {count / units.sum():.2%} of the units, such as row "
-                f"{column.index[values == code].min()}, and its other values run from {low:.6g} to {high:.6g}. If "
-                f"that is a code for no value, declare it under `data`: `missing: [{code:.0f}]`."
+                f"{column.index[values == code].min()}, and its other values run from {others.low:.6g} to "
+                f"{others.high:.6g}. If that is a code for no value, declare it under `data`: `missing: [{code:.0f}]`."
             )
             return [Note("warning", "code", message, str(column.name))]
     return []

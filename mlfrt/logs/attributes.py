@@ -10,7 +10,7 @@ from mlfrt.intake.roles import outcome_columns
 from mlfrt.intake.spelling import first_row
 from mlfrt.intake.values import as_ids
 from mlfrt.logs.columns import typed
-from mlfrt.logs.ids import places_among
+from mlfrt.logs.ids import KnownIds
 from mlfrt.logs.ledger import ATTRIBUTES, Ledger
 from mlfrt.sources.raw import RawTable, Wanted
 from mlfrt.sources.reading import read_table
@@ -31,11 +31,13 @@ def absent_columns(names: list[str]) -> InputError:
     return InputError(f"Neither `data` nor any table of `attributes` has the column {listed}. Check the spelling.")
 
 
-def attributes_of(ids: pd.Series, names: list[str], experiment: Experiment, ledger: Ledger) -> dict[str, pd.Series]:
+def attributes_of(
+    ids: pd.Series, names: list[str], optional: list[str], experiment: Experiment, ledger: Ledger
+) -> dict[str, pd.Series]:
     """Each column comes from the first table that has it. A unit that the table lacks has a missing value."""
     columns: dict[str, pd.Series] = {}
     for table in experiment.attributes:
-        if lacking := [name for name in names if name not in columns]:
+        if lacking := [name for name in dict.fromkeys(names + optional) if name not in columns]:
             raw = read_attributes(table, experiment, lacking)
             if found := [name for name in lacking if name in raw.frame]:
                 with concerning(table.data.name), naming_files(raw.files):
@@ -52,7 +54,7 @@ def _joined(
     known = as_ids(raw.frame[unit], spelling).dropna()
     if (repeated := known.duplicated()).any():
         raise InputError(f"{first_row(repeated, known)}, which repeats an id. Attributes need one row for each unit.")
-    places = places_among(ids, known)
+    places = KnownIds(known).places(ids)
     n_matched, listed = int((places >= 0).sum()), ", ".join(map(repr, names))
     ledger.notes += raw.notes
     ledger.count(ATTRIBUTES, f"rows read for {listed}", len(raw.frame))

@@ -13,6 +13,7 @@ from mlfrt.experiment.filters import Filter
 from mlfrt.experiment.outcomes import Outcome
 from mlfrt.experiment.spec import Experiment
 from mlfrt.experiment.times import length_of
+from mlfrt.intake.attrition import Attrition
 from mlfrt.logs.columns import measures_on
 from mlfrt.logs.history import history_tallies, informative, no_history_flag, spans_of
 from mlfrt.logs.ledger import UNITS
@@ -29,6 +30,8 @@ class Built:
     closed: bool
     history: tuple[str, ...]  # the covariates that were built, less those that say nothing
     attribute_filters: tuple[Filter, ...]  # still to be applied
+    spare: pd.DataFrame  # other columns of the log, for the checks alone
+    attrition: tuple[Attrition, ...]  # by the filters on the log
     notes: tuple[Note, ...]
     ledger: tuple[LedgerLine, ...]
     queries: tuple[Query, ...]
@@ -68,6 +71,8 @@ def build_units(experiment: Experiment, closed_at: datetime | None = None) -> Bu
         closed=logs.period.closed,
         history=covariates,
         attribute_filters=logs.attribute_filters,
+        spare=logs.spare[: len(units)],
+        attrition=tuple(logs.attrition),
         notes=tuple(logs.ledger.notes),
         ledger=tuple(logs.ledger.lines),
         queries=tuple(logs.database.queries),

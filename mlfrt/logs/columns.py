@@ -2,16 +2,23 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
 from mlfrt.experiment.events import Measure
 from mlfrt.experiment.spec import Experiment
-from mlfrt.intake.roles import outcome_columns, required_columns
+from mlfrt.intake.own_suite import as_expected, read_suite
+from mlfrt.intake.roles import filter_columns, outcome_columns, required_columns
 from mlfrt.intake.spelling import Spelling, as_text
 from mlfrt.intake.values import as_covariate, as_ids, as_numbers
 from mlfrt.logs.history import history_names, spans_of
 
 PHASE = "phase"
+
+
+def phases_at(moments: np.ndarray, experiment: Experiment) -> np.ndarray:
+    changes = pd.to_datetime(list(experiment.phases), utc=True).tz_convert(None)
+    return changes.searchsorted(moments, side="right") + 1
 
 
 def measures_of(experiment: Experiment) -> list[Measure]:
@@ -40,6 +47,12 @@ def carried_columns(experiment: Experiment) -> list[str]:
     return unbuilt(experiment, required_columns(experiment))
 
 
+def expected_columns(experiment: Experiment) -> list[str]:
+    """Those that only the user's own suite names. It is for the suite to say that one is absent."""
+    named = read_suite(experiment.expectations).columns if experiment.expectations else []
+    return [name for name in unbuilt(experiment, named) if name not in carried_columns(experiment)]
+
+
 def typed(column: pd.Series, spelling: Spelling, experiment: Experiment) -> pd.Series:
     """Typed here, because each table has a spelling of its own."""
     tied = experiment.network and experiment.network.cluster
@@ -49,4 +62,6 @@ def typed(column: pd.Series, spelling: Spelling, experiment: Experiment) -> pd.S
         return as_ids(column, spelling)
     if column.name in carried_columns(experiment):
         return as_covariate(column, spelling, categorical=column.name in experiment.categorical)
-    return as_text(column, spelling)  # only a filter reads it
+    if column.name in filter_columns(experiment):
+        return as_text(column, spelling)
+    return as_expected(column, spelling)

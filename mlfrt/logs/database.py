@@ -8,6 +8,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -37,8 +38,9 @@ def microseconds(length: timedelta) -> str:
 
 
 class Database:
-    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+    def __init__(self, connection: duckdb.DuckDBPyConnection, scratch: Path) -> None:
         self._connection = connection
+        self.scratch = scratch  # a folder that goes when the database does
         self._lent = 0
         self.queries: list[Query] = []
 
@@ -92,7 +94,7 @@ def open_database() -> Iterator[Database]:
             except duckdb.Error:
                 raise InputError("MLFRT_LOGS_MEMORY must be a size such as 4GB.") from None
             try:
-                yield Database(connection)
+                yield Database(connection, Path(spill))
             except duckdb.OutOfMemoryException:
                 raise InputError(
                     "Building the units needs more memory, or more room for temporary files. "

@@ -10,17 +10,19 @@ from mlfrt.errors import InputError, concerning
 from mlfrt.experiment.filters import Filter
 from mlfrt.experiment.spec import Experiment
 from mlfrt.intake.arms import read_labels
-from mlfrt.intake.filters import described, nothing_passes, passes
+from mlfrt.intake.attrition import Attrition
+from mlfrt.intake.grain import with_spares
 from mlfrt.intake.opening import naming_files, spelling_of
 from mlfrt.intake.spelling import Spelling, first_row
 from mlfrt.intake.values import as_ids
-from mlfrt.logs.columns import carried_columns, typed, unbuilt
+from mlfrt.logs.columns import carried_columns, expected_columns, typed, unbuilt
 from mlfrt.logs.database import Database, timestamp
+from mlfrt.logs.filtering import attrition_by_arm, filter_log
 from mlfrt.logs.ledger import EXPOSURES, Ledger
-from mlfrt.logs.moments import as_moments
+from mlfrt.logs.moments import entry_moments
 from mlfrt.logs.period import Period
 from mlfrt.records.notes import Note
-from mlfrt.sources.raw import RawTable, Wanted
+from mlfrt.sources.raw import Wanted
 from mlfrt.sources.reading import read_table
 
 _TOLERATED = 0.01  # the share of units in two arms, or exposed before the start, that earns a warning
@@ -33,6 +35,8 @@ class Entries:
     table: pd.DataFrame  # the id, the arm, and whatever else the log has that the experiment names
     times: np.ndarray
     other_filters: tuple[Filter, ...]  # on columns that the log lacks
+    spare: pd.DataFrame  # columns that the experiment does not name, as stored
+    attrition: list[Attrition]
 
 
 def wanted_of_exposures(experiment: Experiment) -> Wanted:
@@ -43,45 +47,35 @@ def wanted_of_exposures(experiment: Experiment) -> Wanted:
 
 
 def find_entries(experiment: Experiment, period: Period, database: Database, ledger: Ledger) -> Entries:
+    named = wanted_of_exposures(experiment)
     with concerning(experiment.data.name):
-        raw = read_table(experiment.data, wanted_of_exposures(experiment))
+        raw = read_table(experiment.data, with_spares(named, expected_columns(experiment)))
     with concerning(experiment.data.name), naming_files(raw.files):
-        spelling = spelling_of(experiment.data, raw)
+        spelling = spelling_of(experiment.data, raw, [name for name in named.columns or () if name in raw.frame])
         ledger.notes += raw.notes
-        frame = _filtered(raw, experiment.filters, spelling, ledger)
+        filtered = filter_log(raw.frame, experiment, spelling, ledger)
+        frame = filtered.kept
         log = _usable(_log(frame, experiment, period, spelling, ledger), experiment, period, ledger)
         first = log.iloc[_first_rows(log, period, database, ledger)]
         columns = {experiment.unit: first["id"], experiment.treatment.column: first["arm"]}
-        for name in carried_columns(experiment):
+        for name in (*carried_columns(experiment), *expected_columns(experiment)):
             if name in frame:
                 columns[name] = typed(frame.loc[first.index, name], spelling, experiment)
-    other_filters = tuple(rule for rule in experiment.filters if rule.column not in frame)
-    return Entries(pd.DataFrame(columns, copy=False), first["moment"].to_numpy(), other_filters)
-
-
-def _filtered(raw: RawTable, rules: tuple[Filter, ...], spelling: Spelling, ledger: Ledger) -> pd.DataFrame:
-    """Filters say which rows are exposures at all, as in a log that many experiments share."""
-    frame = raw.frame
-    ledger.count(EXPOSURES, "rows read", len(frame))
-    for rule in rules:
-        if rule.column in frame:
-            kept = passes(frame[rule.column], rule, spelling)
-            if not kept.any():
-                raise nothing_passes(rule, frame[rule.column])
-            ledger.count(EXPOSURES, f"rows left out by {described(rule)}", (~kept).sum())
-            frame = frame[kept]
-    return frame
+    unnamed = [name for name in frame if name not in (*columns, *(named.columns or ()))]
+    return Entries(
+        table=pd.DataFrame(columns, copy=False),
+        times=first["moment"].to_numpy(),
+        other_filters=tuple(rule for rule in experiment.filters if rule.column not in frame),
+        spare=frame.loc[first.index, unbuilt(experiment, unnamed)],
+        attrition=attrition_by_arm(filtered, list(log["arm"].cat.categories), experiment, period, spelling, ledger),
+    )
 
 
 def _log(
     frame: pd.DataFrame, experiment: Experiment, period: Period, spelling: Spelling, ledger: Ledger
 ) -> pd.DataFrame:
     """The rows from before entry ended, as `id`, `arm` and `moment`. Later rows cannot even change a spelling."""
-    if experiment.time is None:
-        began = pd.Timestamp(period.starts or "1970-01-01T00:00Z").tz_convert(None)
-        moments = pd.Series(began, frame.index, dtype="datetime64[us]")
-    else:
-        moments = as_moments(frame[experiment.time], spelling, experiment.time_zone)
+    moments = entry_moments(frame, experiment, period, spelling)
     late = moments >= pd.Timestamp(period.ends).tz_convert(None)
     ledger.count_any(EXPOSURES, "rows from the close or `as_of` onwards", late.sum())
     if late.all():
@@ -140,9 +134,7 @@ GROUP BY seen.id, entry, in_two_arms, exposed_earlier
 ORDER BY entry, seen.id""",
     )
     n_units, n_crossed, n_earlier = len(first), *(int(np.sum(column)) for column in first.columns[1:])
-    n_rows = (
-        len(log) if period.starts is None else (log["moment"] >= pd.Timestamp(period.starts).tz_convert(None)).sum()
-    )
+    n_rows = period.admits(log["moment"]).sum()
     ledger.count(EXPOSURES, "rows that repeat a unit", n_rows - n_units)
     ledger.count(EXPOSURES, "units that entered", n_units)
     ledger.count(EXPOSURES, "units in two arms, kept in their first", n_crossed)

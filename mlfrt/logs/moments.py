@@ -5,9 +5,11 @@ import pandas as pd
 from pandas.api import types
 
 from mlfrt.errors import InputError
+from mlfrt.experiment.spec import Experiment
 from mlfrt.intake.dates import parse_dates
 from mlfrt.intake.spelling import Spelling, as_text, first_row, without_missing_words
 from mlfrt.intake.values import as_numbers
+from mlfrt.logs.period import Period
 
 # Each unit since 1970 reaches from 2001 to 2286 between 10^digits and ten times that, so none can pass for another.
 EPOCH_DIGITS = (9, 12, 15, 18)  # seconds, milliseconds, microseconds, nanoseconds
@@ -31,6 +33,20 @@ def as_moments(column: pd.Series, spelling: Spelling, zone: str | None) -> pd.Se
     if zone is None:
         return moments
     return moments.where(text.str.contains(_NAMES_A_ZONE), _from_zone(moments, zone))
+
+
+def entry_moments(rows: pd.DataFrame, experiment: Experiment, period: Period, spelling: Spelling) -> pd.Series:
+    """With no `time`, every unit enters at the start."""
+    if experiment.time is not None:
+        return as_moments(rows[experiment.time], spelling, experiment.time_zone)
+    began = pd.Timestamp(period.starts or "1970-01-01T00:00Z").tz_convert(None)
+    return pd.Series(began, rows.index, dtype="datetime64[us]")
+
+
+def days_of(moments: np.ndarray, zone: str | None) -> np.ndarray:
+    """The start of each moment's day in that zone. Both are in UTC."""
+    local = pd.Series(moments).dt.tz_localize("UTC").dt.tz_convert(zone or "UTC").dt.tz_localize(None)
+    return _from_zone(local.dt.floor("D"), zone).to_numpy()
 
 
 def _from_zone(moments: pd.Series, zone: str | None) -> pd.Series:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
+import pandas as pd
+
 from mlfrt.experiment.spec import Experiment
 from mlfrt.experiment.times import length_of
 
@@ -19,6 +21,13 @@ class Period:
     def ends(self) -> datetime:
         """Of entry, and of outcomes that have no window."""
         return self.as_of if self.closes is None else min(self.closes, self.as_of)
+
+    def admits(self, moments: pd.Series) -> pd.Series:
+        """A mask of the moments, in UTC, at which a unit can enter."""
+        admitted = moments < pd.Timestamp(self.ends).tz_convert(None)
+        if self.starts is not None:
+            admitted &= moments >= pd.Timestamp(self.starts).tz_convert(None)
+        return admitted
 
 
 def longest_window(experiment: Experiment) -> timedelta:

@@ -24,7 +24,7 @@ from mlfrt.intake.spelling import Spelling
 from mlfrt.intake.values import as_ids, as_numbers
 from mlfrt.logs.database import Database, timestamp
 from mlfrt.logs.events import Events, Needs, Term, lend_columns, stored
-from mlfrt.logs.ids import places_among
+from mlfrt.logs.ids import KnownIds
 from mlfrt.logs.moments import EPOCH_DIGITS
 from mlfrt.sources.columns import as_series
 
@@ -34,7 +34,7 @@ _ISO = r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d(:?\d\d)?)?)?"
 def scan_events(
     name: str, dataset: pyarrow.dataset.Dataset, table: EventTable, needs: Needs, ids: pd.Series, database: Database
 ) -> Events | None:
-    """None if some column is spelt in a way that only reading it whole can settle."""
+    """None if some column is spelt in a way that SQL cannot settle."""
     if not dataset.count_rows():
         raise InputError("It has no rows. Export the table again.")
     header = dataset.schema.names
@@ -135,7 +135,7 @@ class _Scan:
         if types.is_signed_integer(self.kind(column)) and pd.api.types.is_integer_dtype(unit_ids):
             return pa.array(unit_ids.to_numpy(np.int64)), np.arange(len(unit_ids))
         values = self.distinct(column).drop_null()
-        owners = places_among(as_ids(self.series(values, column), self.spelling), unit_ids)
+        owners = KnownIds(unit_ids).places(as_ids(self.series(values, column), self.spelling))
         return values.filter(owners >= 0).combine_chunks(), owners[owners >= 0]
 
     def condition(self, rule: Filter) -> Term:

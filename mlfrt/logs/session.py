@@ -15,12 +15,13 @@ from mlfrt.experiment.spec import Experiment
 from mlfrt.experiment.times import length_of
 from mlfrt.locations import is_url
 from mlfrt.logs.attributes import attributes_of
-from mlfrt.logs.columns import PHASE, carried_columns, measures_on, unbuilt
+from mlfrt.logs.columns import PHASE, carried_columns, expected_columns, measures_on, phases_at, unbuilt
 from mlfrt.logs.database import Database, open_database
 from mlfrt.logs.events import Events, Needs, needs_of
 from mlfrt.logs.exposures import find_entries
 from mlfrt.logs.history import history_ends
 from mlfrt.logs.ledger import Ledger
+from mlfrt.logs.moments import days_of
 from mlfrt.logs.period import Period, period_of
 from mlfrt.logs.reading import read_events
 from mlfrt.logs.scanning import scan_events
@@ -40,15 +41,15 @@ class Logs:
     def __init__(self, experiment: Experiment, period: Period, database: Database) -> None:
         self.experiment, self.period, self.database, self.ledger = experiment, period, database, Ledger()
         entries = find_entries(experiment, period, database, self.ledger)
-        self.attribute_filters = entries.other_filters
+        self.attribute_filters, self.spare, self.attrition = entries.other_filters, entries.spare, entries.attrition
         named = carried_columns(experiment) + unbuilt(experiment, [rule.column for rule in entries.other_filters])
         lacking = [name for name in dict.fromkeys(named) if name not in entries.table]
-        columns = attributes_of(entries.table[experiment.unit], lacking, experiment, self.ledger)
+        expected = [name for name in expected_columns(experiment) if name not in entries.table]
+        columns = attributes_of(entries.table[experiment.unit], lacking, expected, experiment, self.ledger)
         if experiment.time is not None:
             columns[experiment.time] = pd.Series(entries.times, entries.table.index)
         if experiment.phases:
-            changes = pd.to_datetime(list(experiment.phases), utc=True).tz_convert(None)
-            columns[PHASE] = pd.Series(changes.searchsorted(entries.times, side="right") + 1, entries.table.index)
+            columns[PHASE] = pd.Series(phases_at(entries.times, experiment), entries.table.index)
         self.units = pd.concat([entries.table, pd.DataFrame(columns, entries.table.index, copy=False)], axis=1)
         self.timeline = Timeline(entries.times, history_ends(self.units, entries.times, experiment), period.as_of)
         self._opened: dict[str, tuple[Events, Survey]] = {}
@@ -70,20 +71,29 @@ class Logs:
     def tally(self, table: str, tallies: Mapping[str, Tally]) -> dict[str, np.ndarray]:
         """Their columns and filters must be among those of the experiment's own measures on this table."""
         with self._reading(table):
-            totals = run_tallies(self._open(table)[0], list(tallies.values()), self.timeline, self.database)
+            totals = run_tallies(self._open(table)[0], list(tallies.values()), self._timeline_of(table), self.database)
         return dict(zip(tallies, totals, strict=True))
 
     def values(self, table: str, tally: Tally) -> pa.LargeListArray:
         with self._reading(table):
-            return list_values(self._open(table)[0], tally, self.timeline, self.database)
+            return list_values(self._open(table)[0], tally, self._timeline_of(table), self.database)
+
+    def _timeline_of(self, table: str) -> Timeline:
+        """An event that has only a date may have followed an entry on that day, so the whole day is after entry."""
+        if not self._open(table)[1].dated:
+            return self.timeline
+        zone, timeline = needs_on(self.experiment, table).zone, self.timeline
+        return Timeline(days_of(timeline.entries, zone), days_of(timeline.history_ends, zone), timeline.as_of)
 
     def _open(self, name: str) -> tuple[Events, Survey]:
         if name not in self._opened:
             table, needs = self.experiment.events[name], needs_on(self.experiment, name)
             ids, dataset = self.units[self.experiment.unit], open_dataset(table.data)
             events = None if dataset is None else scan_events(name, dataset, table, needs, ids, self.database)
-            events = events or read_events(name, table, needs, ids, self.ledger)
-            self._opened[name] = events, survey_events(events, self.period.as_of, self.database)
+            if events is None:
+                copy = self.database.scratch / f"events-{len(self._opened)}.parquet"
+                events = read_events(name, table, needs, ids, self.ledger, copy)
+            self._opened[name] = events, survey_events(events, needs.zone, self.period.as_of, self.database)
         return self._opened[name]
 
     @contextmanager

@@ -13,9 +13,11 @@ from mlfrt.experiment.spec import Experiment
 from mlfrt.intake.loading import load_units
 from mlfrt.intake.units import Units
 from mlfrt.logs.building import Built
+from mlfrt.logs.columns import unbuilt
 from mlfrt.logs.ledger import UNITS
 from mlfrt.logs.split import check_split
 from mlfrt.records.ledger import LedgerLine
+from mlfrt.records.notes import Note
 from mlfrt.sources.raw import RawTable
 
 
@@ -27,8 +29,10 @@ def load_built(experiment: Experiment, built: Built, runner: Runner | None = Non
         "filters": built.attribute_filters,
         "outcomes": tuple(map(_as_column, experiment.outcomes)),
     }
-    raw = RawTable(built.table, notes=built.notes)
-    units = load_units(experiment.model_copy(update=as_table), raw=raw, runner=runner)
+    raw = RawTable(pd.concat([built.table, built.spare], axis=1), notes=built.notes)
+    units = load_units(experiment.model_copy(update=as_table), raw=raw, spare=list(built.spare), runner=runner)
+    notes = tuple(note for note in units.notes if note in built.notes or _applies(note, experiment))
+    units = replace(units, notes=notes, attrition=(*built.attrition, *units.attrition))
     kept = units.table.index
     for outcome in experiment.outcomes:
         if outcome.listed_in is not None:
@@ -45,6 +49,14 @@ def load_built(experiment: Experiment, built: Built, runner: Runner | None = Non
         )
     ledger.append(LedgerLine(table=UNITS, step="units reviewed", count=len(kept)))
     return units, (*ledger, *built.queries, *checks)
+
+
+def _applies(note: Note, experiment: Experiment) -> bool:
+    """A total of events is no code for missing, and a quantile's count of events cannot be capped."""
+    if note.topic == "code":
+        return bool(unbuilt(experiment, [str(note.column)]))
+    counts = [outcome.columns[0] for outcome in experiment.outcomes if outcome.listed_in]
+    return note.topic != "outlier" or note.column not in counts
 
 
 def _as_column(outcome: Outcome) -> Outcome:

@@ -6,7 +6,8 @@ import io
 import lzma
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -15,7 +16,9 @@ import pyarrow as pa
 from mlfrt.errors import InputError
 from mlfrt.limits import MAX_BYTES
 
-_STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+Opener = Callable[[Any], Any]  # from a packed file to a stream of its content
+
+_STREAMS: dict[bytes, Opener] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
@@ -29,23 +32,32 @@ def check_size(size: int) -> None:
         raise InputError(f"It holds over {MAX_BYTES / 2**30:.0f} GiB. Export only the columns needed, as Parquet.")
 
 
+def opener_of(start: bytes) -> Opener | None:
+    return next((opener for magic, opener in _STREAMS.items() if start.startswith(magic)), None)
+
+
+@contextmanager
+def unpacking() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise InputError(f"It cannot be unpacked ({error}). It may be cut short: copy it again.") from None
+
+
 def unpack(content: bytes, name: str) -> tuple[bytes, str]:
     """The table inside, and its name. Anything else, a workbook included, comes back as it is."""
-    try:
-        for magic, opener in _STREAMS.items():
-            if content.startswith(magic):
-                stream, unpacked = opener(io.BytesIO(content)), io.BytesIO()
-                while block := stream.read(2**24):
-                    check_size(unpacked.tell() + unpacked.write(block))
-                return unpacked.getvalue(), PurePosixPath(name).stem
+    with unpacking():
+        if opener := opener_of(content):
+            stream, unpacked = opener(io.BytesIO(content)), io.BytesIO()
+            while block := stream.read(2**24):
+                check_size(unpacked.tell() + unpacked.write(block))
+            return unpacked.getvalue(), PurePosixPath(name).stem
         if content.startswith(b"PK\x03\x04"):
             archive = zipfile.ZipFile(io.BytesIO(content))
             if not _WORKBOOK_PARTS & set(archive.namelist()):
                 member = _only_table(archive)
                 check_size(member.file_size)
                 return archive.read(member), member.filename
-    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-        raise InputError(f"It cannot be unpacked ({error}). It may be cut short: copy it again.") from None
     return content, name
 
 

@@ -18,8 +18,8 @@ from mlfrt.sources.raw import HEADER_SEARCH, RawTable, Wanted, check_rows, witho
 _DELIMITERS = (",", ";", "\t", "|", " ")
 
 
-def read_delimited(content: bytes, wanted: Wanted, delimiter: str | None) -> RawTable:
-    """Every value stays text. `content` is UTF-8."""
+def read_delimited(content: bytes, wanted: Wanted, delimiter: str | None, rows_before: int = 0) -> RawTable:
+    """Every value stays text. `content` is UTF-8, and lacks the first `rows_before` rows under its header."""
     content = content.rstrip(b"\n")
     if not content or content.isspace():
         raise InputError("It is empty. Export the table again.")
@@ -43,11 +43,11 @@ def read_delimited(content: bytes, wanted: Wanted, delimiter: str | None) -> Raw
         frame = _read_quickly(body, delimiter, len(header), places)
     # Fewer rows than lines means line breaks in quotes, or a quote that never closes.
     if frame is None or len(frame) != line_count - top - 1:
-        frame = _read_strictly(body, delimiter, header, places, first_line=top + 2)
+        frame = _read_strictly(body, delimiter, header, places, first_line=rows_before + top + 2)
     else:
-        frame.index = pd.RangeIndex(top + 2, line_count + 1)
+        frame.index = pd.RangeIndex(top + 2, line_count + 1) + rows_before
     frame, notes = without_filler(frame, wanted)
-    return RawTable(frame, delimiter, notes, tuple(map(str.strip, header)))
+    return RawTable(frame, delimiter, notes, tuple(map(str.strip, header)), header_row=top + 1)
 
 
 def _reader(lines: Iterable[str], delimiter: str, *, strict: bool) -> Iterator[list[str]]:

@@ -89,6 +89,7 @@ class RawTable:
     notes: tuple[Note, ...] = ()
     header: tuple[str, ...] = ()  # every column's name, wanted or not
     files: tuple[tuple[int, str], ...] = ()  # of several files: how many rows come before each, and its name
+    header_row: int = 0  # its number, in delimited text
 
 
 def fold(name: object) -> str:
@@ -108,12 +109,13 @@ def check_rows(count: int) -> None:
         raise InputError(f"It has {count:,} rows, and the limit is {MAX_ROWS:,}. Aggregate or sample it first.")
 
 
-def numbered(frame: pd.DataFrame, wanted: Wanted) -> RawTable:
+def numbered(frame: pd.DataFrame, wanted: Wanted, rows_before: int = 0) -> RawTable:
     """The wanted columns of a table that has no title or header rows to count."""
     check_rows(len(frame))
     places = wanted.locate(list(frame.columns))
     chosen = pd.DataFrame({name: plain_objects(frame.iloc[:, place]) for name, place in places.items()}, frame.index)
-    return RawTable(chosen.set_axis(pd.RangeIndex(1, len(frame) + 1)), header=tuple(map(str, frame.columns)))
+    rows = pd.RangeIndex(1, len(frame) + 1) + rows_before
+    return RawTable(chosen.set_axis(rows), header=tuple(map(str, frame.columns)))
 
 
 def without_filler(frame: pd.DataFrame, wanted: Wanted) -> tuple[pd.DataFrame, tuple[Note, ...]]:

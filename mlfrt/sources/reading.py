@@ -1,6 +1,8 @@
 """Picks the reader for a source, by its content where that tells."""
 
-from dataclasses import replace
+from codecs import BOM_UTF8
+from dataclasses import dataclass, replace
+from typing import Self
 
 import pandas as pd
 
@@ -36,26 +38,35 @@ def _read_files(source: Source, wanted: Wanted) -> RawTable:
             return read_dataset(dataset, wanted)
     check_size(sum(listing.files.values()))
     if listing.root in listing.files:
-        return _read_file(listing, listing.root, source, wanted)
+        return read_file(listing, listing.root, source, wanted)
     tables = {}
     for path in listing.files:
-        name = path.removeprefix(listing.root).lstrip("/")
+        name, in_folders = path.removeprefix(listing.root).lstrip("/"), FolderColumns.of(listing, path, wanted)
         with concerning(name):
-            tables[name] = _read_part(listing, path, source, wanted)
+            tables[name] = in_folders.added_to(read_file(listing, path, source, in_folders.wanted))
     return _joined(tables)
 
 
-def _read_part(listing: Listing, path: str, source: Source, wanted: Wanted) -> RawTable:
-    """One of several files, with the columns that its `key=value` folders give."""
-    in_folders = folder_values(path.removeprefix(listing.root))
-    if wanted.columns is not None:
-        by_key = {header_key(name): value for name, value in in_folders.items()}
-        in_folders = {name: by_key[header_key(name)] for name in wanted.columns if header_key(name) in by_key}
-        wanted = replace(wanted, optional=(*wanted.optional, *in_folders))
-    table = _read_file(listing, path, source, wanted)
-    for name in in_folders.keys() - set(table.frame):
-        table.frame[name] = pd.Series(in_folders[name], table.frame.index, dtype="str")
-    return table
+@dataclass(frozen=True)
+class FolderColumns:
+    """The columns that the `key=value` folders give to one of several files."""
+
+    values: dict[str, str | None]
+    wanted: Wanted  # of the file itself
+
+    @classmethod
+    def of(cls, listing: Listing, path: str, wanted: Wanted) -> Self:
+        values = folder_values(path.removeprefix(listing.root))
+        if wanted.columns is None:
+            return cls(values, wanted)
+        by_key = {header_key(name): value for name, value in values.items()}
+        values = {name: by_key[header_key(name)] for name in wanted.columns if header_key(name) in by_key}
+        return cls(values, replace(wanted, optional=(*wanted.optional, *values)))
+
+    def added_to(self, table: RawTable) -> RawTable:
+        for name in self.values.keys() - set(table.frame):
+            table.frame[name] = pd.Series(self.values[name], table.frame.index, dtype="str")
+        return table
 
 
 def _joined(tables: dict[str, RawTable]) -> RawTable:
@@ -74,7 +85,11 @@ def _joined(tables: dict[str, RawTable]) -> RawTable:
     return RawTable(frame, delimiters.pop() if len(delimiters) == 1 else None, tuple(notes), header, tuple(files))
 
 
-def _read_file(listing: Listing, path: str, source: Source, wanted: Wanted) -> RawTable:
+def holds_records(content: bytes) -> bool:
+    return content[:200].removeprefix(BOM_UTF8).translate(None, b" \t\r\n").startswith((b'{"', b"[{"))
+
+
+def read_file(listing: Listing, path: str, source: Source, wanted: Wanted) -> RawTable:
     with reaching(source.name):
         packed = listing.system.cat_file(path)
     content, name = unpack(packed, path)
@@ -87,7 +102,7 @@ def _read_file(listing: Listing, path: str, source: Source, wanted: Wanted) -> R
     if name.lower().endswith(".dta") or content.startswith(b"<stata_dta>"):
         return read_stata(content, wanted)
     content, notes = to_utf8(content, source.encoding)
-    if content[:200].translate(None, b" \t\n").startswith((b'{"', b"[{")):
+    if holds_records(content):
         table = read_records(content, wanted)
     else:
         table = read_delimited(content, wanted, source.delimiter)

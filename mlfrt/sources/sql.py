@@ -1,6 +1,7 @@
 """A query on any database that SQLAlchemy knows. The address stays in its environment variable."""
 
 import os
+from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,12 @@ _PASSING_MYSQL_CODES = (1205, 1213, 1317, 3024)  # lock timeout, deadlock, inter
 
 
 def read_query(query: str, variable: str, wanted: Wanted) -> RawTable:
+    (table,) = query_parts(query, variable, wanted, None)
+    return table
+
+
+def query_parts(query: str, variable: str, wanted: Wanted, size: int | None) -> Iterator[RawTable]:
+    """Of `size` rows, which wait on the server where the driver allows it. With no size, all the rows at once."""
     require_extra("sqlalchemy", "sql", "A query")
     import sqlalchemy
     from sqlalchemy import exc
@@ -50,14 +57,17 @@ def read_query(query: str, variable: str, wanted: Wanted) -> RawTable:
         raise UnavailableError(f"The database in {variable} cannot be reached: {reason(error)}") from None
     with connection:  # closing rolls back: nothing is ever committed
         try:
-            result = connection.execution_options(no_parameters=True).exec_driver_sql(query)
-            names, rows = list(result.keys()), result.fetchall()
+            connection.execution_options(no_parameters=True, stream_results=size is not None)
+            with connection.exec_driver_sql(query) as result:
+                names, rows_before = list(result.keys()), 0
+                for rows in [result.fetchall()] if size is None else result.partitions(size):
+                    frame = pd.DataFrame({place: _column([row[place] for row in rows]) for place in range(len(names))})
+                    yield numbered(frame.set_axis(names, axis=1), wanted, rows_before)
+                    rows_before += len(rows)
         except exc.SQLAlchemyError as error:
             if _may_pass(error):
                 raise UnavailableError(f"The database in {variable} failed: {reason(error)}. Try again.") from None
             raise InputError(f"It failed: {reason(error)}. Correct the query.") from None
-    frame = pd.DataFrame({place: _column([row[place] for row in rows]) for place in range(len(names))})
-    return numbered(frame.set_axis(names, axis=1), wanted)
 
 
 def _may_pass(error: Exception) -> bool:

@@ -100,6 +100,18 @@ def test_neither_passes_nor_the_order_of_events_change_a_bit(tmp_path, monkeypat
     pd.testing.assert_frame_equal(whole.table, parted.table, check_exact=True)
 
 
+def test_events_with_only_a_date_put_the_day_of_entry_in_the_window(tmp_path):
+    exposures, orders, people = random_logs(13)
+    days = orders["placed"].dt.floor("D")
+    built = build(settings(tmp_path, exposures, orders.assign(placed=days.dt.date), people))
+    entered = built.table.set_index("user")
+    assert (entered["at"].dt.hour == 12).any()
+    on_the_day = entered[["at", "arm", "device"]].assign(at=entered["at"].dt.floor("D").dt.tz_localize("UTC"))
+    expected = literal_units(on_the_day.reset_index(), orders.assign(placed=days), people)
+    assert_same(built, expected.drop(columns="at"))
+    assert any("dates but no times" in note.message for note in built.notes)
+
+
 def test_nothing_from_entry_onwards_reaches_history(tmp_path):
     exposures, orders, people = random_logs(10)
     before = build(settings(tmp_path, exposures, orders, people))
