@@ -159,9 +159,6 @@ class Experiment(Section):
                 raise ValueError(f"{repeated[0]!r} is listed twice among the treatment, outcomes and covariates")
         if unlisted := set(self.categorical) - set(self.covariates):
             raise ValueError(f"{min(unlisted)!r} is in `categorical` but not in `covariates`")
-        counted = self.frequency or any(outcome.trials for outcome in self.outcomes)
-        if counted and any(outcome.quantile for outcome in self.outcomes):
-            raise ValueError("a `quantile` needs a row for each unit, so it cannot go with `frequency` or `trials`")
         if self.unit is None and (self.duplicates != "error" or (self.network and self.network.edges)):
             raise ValueError("`duplicates` and an edge list need `unit`, the column of ids")
         return self

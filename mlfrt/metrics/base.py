@@ -10,7 +10,7 @@ import pandas as pd
 from mlfrt.experiment.outcomes import Outcome
 from mlfrt.metrics.estimate import Estimate
 from mlfrt.metrics.levels import estimate_levels
-from mlfrt.metrics.things import Parts, of_units
+from mlfrt.metrics.things import Parts, frequency_of, of_units
 from mlfrt.statistics.comparison import Comparison
 from mlfrt.statistics.target import Target
 
@@ -30,7 +30,7 @@ class Fitted(Target):
 
     def estimate(self, units: Comparison, members: np.ndarray | None = None, *, adjusted: bool = True) -> Estimate:
         """On these units, or on those of them in the mask `members`."""
-        things = of_units(self.parts(units), members, units.observed, units.randomizer)
+        things = of_units(self.parts(units), members, units.observed, units.randomizer, frequency_of(units))
         return estimate_levels(things, adjusted=adjusted, is_rate=self.is_rate)
 
 

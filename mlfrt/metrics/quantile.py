@@ -27,7 +27,7 @@ from mlfrt.metrics.base import Metric
 from mlfrt.metrics.estimate import Estimate, Part
 from mlfrt.metrics.levels import estimate_levels
 from mlfrt.metrics.ratio import FittedRatio, Ratio
-from mlfrt.metrics.things import chances_of, of_units
+from mlfrt.metrics.things import chances_of, frequency_of, of_units
 from mlfrt.records.notes import Note
 from mlfrt.statistics.comparison import Comparison
 
@@ -51,9 +51,9 @@ class _Values(NamedTuple):
         owners = np.repeat(np.arange(len(frame)), lists.len().to_numpy(int))
         return cls(lists.flatten().to_numpy(float), owners, len(frame))
 
-    def per_unit(self, chosen: np.ndarray | None = None) -> np.ndarray:
-        """For each unit, how many of its values are in the mask."""
-        return np.bincount(self.owners, chosen, self.n_units).astype(float)
+    def per_unit(self, weights: np.ndarray | None = None) -> np.ndarray:
+        """For each unit, the number of its values, or their total weight."""
+        return np.bincount(self.owners, weights, self.n_units).astype(float)
 
 
 def _threshold_near(quantile: float, values: np.ndarray) -> float:
@@ -100,12 +100,17 @@ class _ShareAbove(Ratio):
 class _Distribution:
     """One arm's values. With equal weights, `at` is NumPy's and R's default quantile."""
 
-    def __init__(self, values: np.ndarray, weights: np.ndarray) -> None:
+    def __init__(self, values: np.ndarray, weights: np.ndarray, repeats: np.ndarray) -> None:
+        """Each value occurs `repeats` times, and each time with its weight."""
+        self._size = (repeats @ weights) ** 2 / (repeats @ weights**2)  # Kish's effective number of values
         order = np.argsort(values, kind="stable")
-        self.values, weights = values[order], weights[order]
-        middles = np.cumsum(weights) - weights / 2
+        self.values, weights, repeats = values[order], weights[order], repeats[order]
+        middles = np.cumsum(repeats * weights) - weights / 2  # of each value's last occurrence
+        if (repeated := np.flatnonzero(repeats > 1)).size:
+            firsts = (middles - (repeats - 1) * weights)[repeated]
+            middles = np.insert(middles, repeated, firsts)
+            self.values = np.insert(self.values, repeated, self.values[repeated])
         self._shares = (middles - middles[0]) / (middles[-1] - middles[0])
-        self._size = weights.sum() ** 2 / (weights @ weights)  # Kish's effective number of values
 
     def at(self, share: float) -> float:
         return float(np.interp(share, self._shares, self.values))
@@ -131,18 +136,21 @@ class FittedQuantile(FittedRatio):
 
     def estimate(self, units: Comparison, members: np.ndarray | None = None, *, adjusted: bool = True) -> Estimate:
         listed, parts = _Values.of(self.metric.outcome, units.frame), self.parts(units)
-        chances = chances_of(~np.isnan(parts.numerator), units.observed, units.randomizer)
+        frequency = frequency_of(units)
+        repeats = np.ones(listed.n_units) if frequency is None else frequency
+        chances = chances_of(repeats * ~np.isnan(parts.numerator), units.observed, units.randomizer)
         counted = (chances > 0) & (chances < 1) & (True if members is None else members)
         own_chances = np.where(units.observed, chances, 1 - chances)
         in_arms = [(counted & (units.observed == arm))[listed.owners] for arm in (0, 1)]
-        if min(in_arm.sum() for in_arm in in_arms) < 2:
+        by_arm = [(listed.values[rows], listed.owners[rows]) for rows in in_arms]
+        if min(repeats[owners].sum() for _, owners in by_arm) < 2:
             return Estimate.unknown()
-        arms = [_Distribution(listed.values[rows], 1 / own_chances[listed.owners[rows]]) for rows in in_arms]
+        arms = [_Distribution(values, 1 / own_chances[owners], repeats[owners]) for values, owners in by_arm]
 
         thresholds = np.array([_threshold_near(arm.at(self.level), arm.values) for arm in arms])
         above = listed.per_unit(listed.values > thresholds[units.observed[listed.owners]])
         above[np.isnan(parts.numerator)] = np.nan
-        things = of_units(parts._replace(numerator=above), members, units.observed, units.randomizer)
+        things = of_units(parts._replace(numerator=above), members, units.observed, units.randomizer, frequency)
         plain = estimate_levels(things, adjusted=False)
         shares = estimate_levels(things, adjusted=True) if adjusted else plain
 
@@ -156,21 +164,23 @@ class FittedQuantile(FittedRatio):
         )
 
 
-def quantile_notes(outcome: Outcome, frame: pd.DataFrame, treatment: str) -> Iterator[Note]:
+def quantile_notes(outcome: Outcome, frame: pd.DataFrame, treatment: str, frequency: str | None) -> Iterator[Note]:
     """What makes this quantile a poor measure of these units. It compares no arm with another."""
     listed, level = _Values.of(outcome, frame), outcome.quantile or 0.0
     if not len(listed.values):
         return
-    quantile = np.quantile(listed.values, level, method="inverted_cdf")
-    n_tied = int(np.sum(listed.values == quantile))
-    if n_tied > max(_HEAVY_TIE * len(listed.values), 5):
+    repeats = None if frequency is None else frame[frequency].to_numpy()[listed.owners]
+    counts = listed.per_unit(repeats)
+    quantile = np.quantile(listed.values, level, weights=repeats, method="inverted_cdf")
+    n_tied = int(np.sum((listed.values == quantile) * (1 if repeats is None else repeats)))
+    if n_tied > max(_HEAVY_TIE * counts.sum(), 5):
         message = (
-            f"{n_tied / len(listed.values):.0%} of the values of {outcome.name!r} tie at its {level:g} quantile, "
+            f"{n_tied / counts.sum():.0%} of the values of {outcome.name!r} tie at its {level:g} quantile, "
             f"{quantile:g}. So that quantile moves in jumps, and may stay put though the test finds a change in the "
             "share above it. Compare a mean, or another quantile."
         )
         yield Note("warning", "ties", message, outcome.name, n_tied)
-    fewest = pd.Series(listed.per_unit(), frame.index).groupby(frame[treatment], observed=True).sum().min()
+    fewest = pd.Series(counts, frame.index).groupby(frame[treatment], observed=True).sum().min()
     if fewest * min(level, 1 - level) < _FEWEST_BEYOND:
         message = (
             f"The smallest arm has {fewest:,.0f} values of {outcome.name!r}, so under {_FEWEST_BEYOND} lie beyond its "

@@ -8,6 +8,7 @@ from numba import njit
 
 from mlfrt.designs import Randomizer
 from mlfrt.statistics.bundled import Bundled, Sums
+from mlfrt.statistics.comparison import Comparison
 from mlfrt.statistics.dealing import Piece
 
 
@@ -33,17 +34,31 @@ class Things:
     offset: float = 0.0  # this times the denominator was taken out of the numerator, to keep the products accurate
 
 
-def of_units(parts: Parts, members: np.ndarray | None, observed: np.ndarray, design: Randomizer) -> Things:
+def frequency_of(units: Comparison) -> np.ndarray | None:
+    """How many identical units each row stands for, in a table of counts."""
+    return units.frequency if isinstance(units, Piece) else None
+
+
+def of_units(
+    parts: Parts,
+    members: np.ndarray | None,
+    observed: np.ndarray,
+    design: Randomizer,
+    frequency: np.ndarray | None = None,
+) -> Things:
     """Units with no outcome, or no chance of one of the arms, are left out."""
     chances, blocks, clusters = design.probabilities, design.blocks, design.clusters
     known = ~np.isnan(parts.numerator)
     inside = known if members is None else known & members
     totals = np.where(inside[:, None], np.column_stack([*parts, inside]), 0.0)
+    counts = known.astype(float)
+    if frequency is not None:
+        totals, counts = totals * frequency[:, None], counts * frequency
     if design.whole_clusters and clusters is not None:
         first = np.unique(clusters, return_index=True)[1]
         totals = np.column_stack([np.bincount(clusters, column) for column in totals.T])[clusters[first]]
         return _randomized(totals, observed[first], chances[first], np.ones(len(first)), _at(blocks, first))
-    return _randomized(totals, observed, chances_of(known, observed, design), known.astype(float), blocks, clusters)
+    return _randomized(totals, observed, chances_of(counts, observed, design), counts, blocks, clusters)
 
 
 def chances_of(known: np.ndarray, observed: np.ndarray, design: Randomizer) -> np.ndarray:

@@ -29,7 +29,8 @@ def load_plan(experiment: Experiment, store: Files | None, runner: Runner, built
     else:
         plan = _from_table(experiment, store, runner)
     quantiles = [outcome for outcome in plan.compared_outcomes if outcome.quantile]
-    notes = [note for outcome in quantiles for note in quantile_notes(outcome, plan.units.table, plan.units.treatment)]
+    table, treatment, frequency = plan.units.table, plan.units.treatment, plan.units.frequency
+    notes = [note for outcome in quantiles for note in quantile_notes(outcome, table, treatment, frequency)]
     return replace(plan, rows=(*plan.rows, *notes))
 
 

@@ -83,6 +83,37 @@ def test_over_events_the_error_is_that_of_a_bootstrap_of_units_and_history_shrin
     assert effect["standard_error"] < 0.6 * effect["mean_difference_se"]
 
 
+@pytest.mark.parametrize(
+    "design", [{}, {"block": "phase"}, {"kind": "bernoulli", "probability": "chance"}, {"cluster": "town"}]
+)
+def test_a_table_of_counts_gives_what_its_rows_give(design, tmp_path):
+    rng = np.random.default_rng(5)
+    town = rng.integers(60, size=4_000)
+    chance = np.where(town < 30, 0.2, 0.5)
+    z = town % 2 if "cluster" in design else rng.random(4_000) < chance
+    ms = rng.lognormal(3 + 0.2 * z + chance, 0.4).round()
+    ms[::20] = np.nan
+    rows = pd.DataFrame({"z": z, "ms": ms, "phase": town < 30, "chance": chance, "town": town})
+    rows = rows.drop(columns=[] if "cluster" in design else ["town"])
+    outcome, keys = {"name": "ms", "quantile": 0.5}, {"design": design, "segments": ["phase"], "draws": 99}
+    whole = review(tmp_path, rows, outcome, **keys)
+    totals = rows.value_counts(dropna=False).reset_index()
+    counted = review(tmp_path, totals, outcome, frequency="count", bundles=100, **keys)
+    columns = ["control_mean", "estimate", "standard_error", "ci_lower", "n_control"]
+    pd.testing.assert_frame_equal(counted.effects[columns], whole.effects[columns], rtol=1e-6)
+    np.testing.assert_allclose(counted.segments["estimate"], whole.segments["estimate"])
+    assert counted.warnings == whole.warnings
+    assert counted.results.query("test == 'global'")["pvalue"].item() == 0.01
+
+
+def test_a_histogram_of_a_billion_units(tmp_path):
+    table = pd.DataFrame({"z": np.repeat([0, 1], 100), "ms": np.r_[0:100, 7:107], "users": 5_000_000})
+    found = review(tmp_path, table, {"name": "ms", "quantile": 0.905}, frequency="users", draws=99)
+    effect = found.effects.iloc[0]
+    assert (effect["control_mean"], effect["estimate"], effect["n_treated"]) == (90, 7, 500_000_000)
+    assert 6 < effect["ci_lower"] < effect["ci_upper"] < 8
+
+
 def test_ties_are_warned_of_and_do_not_pass_for_certainty(tmp_path):
     rng = np.random.default_rng(3)
     table = pd.DataFrame({"z": rng.integers(2, size=2_000), "y": rng.poisson(3, 2_000)})
