@@ -8,8 +8,14 @@ from mlfrt.report.hypotheses import WORDS
 from mlfrt.report.ledger import ledger_section
 from mlfrt.report.reading import Reading
 from mlfrt.report.section import Section
+from mlfrt.report.targeting import targeting_section
 
-SECTIONS: tuple[Callable[[Review], Section | None], ...] = (course_section, days_section, ledger_section)
+SECTIONS: tuple[Callable[[Review], Section | None], ...] = (
+    targeting_section,
+    course_section,
+    days_section,
+    ledger_section,
+)
 
 
 def sections(reading: Reading) -> list[Section]:
