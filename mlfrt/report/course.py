@@ -35,10 +35,10 @@ def course_section(review: Review) -> Section | None:
         "Each night's interval allows for the looks, so all of an outcome's hold together. It is of the effect on the "
         "units and outcomes seen by that night. Harm is judged more readily than gain on early nights."
     )
-    blocks = [Block(lines=[rule]), *(_lifts(reading, own) for own in by_subject), _units(reading, by_subject)]
+    blocks = [_units(reading, by_subject), Block(lines=[rule]), *(_lifts(reading, own) for own in by_subject)]
     last = looks[-1]
     brief = f"This is look {last.number}, as of {night(last.as_of)} and {last.progress:.0%} of the way through."
-    return Section("course", "The course of the experiment", blocks, [brief], folded=last.closing)
+    return Section("course", "The course of the experiment", blocks, [brief], folded=last.closing, most_plots=5)
 
 
 def days_section(review: Review) -> Section | None:

@@ -22,8 +22,6 @@ from mlfrt.report.scorecard import Line, segment_card
 from mlfrt.report.section import Section
 from mlfrt.report.sections import sections
 
-_MOST_PLOTS = 2  # in one section; each takes a tenth of a second
-
 
 def _by_name(lines: Sequence[Line]) -> list[list[Line]]:
     return [list(own) for _, own in groupby(lines, lambda line: line.name)]
@@ -74,4 +72,4 @@ def review_page(review: Review) -> str:
 def _images(section: Section) -> dict[int, Image]:
     """By the place of their blocks."""
     plots = [(place, block.plot) for place, block in enumerate(section.blocks) if block.plot is not None]
-    return {place: embed(plot) for place, plot in plots[:_MOST_PLOTS]}
+    return {place: embed(plot) for place, plot in plots[: section.most_plots]}

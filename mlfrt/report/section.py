@@ -25,3 +25,4 @@ class Section:
     blocks: Sequence[Block]  # on the page and in Markdown
     brief: Sequence[str] = ()  # the few sentences that the terminal shows
     folded: bool = True  # on the page, until the reader opens it
+    most_plots: int = 2

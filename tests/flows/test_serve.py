@@ -235,6 +235,25 @@ def test_closes_in_hand_and_in_the_queue_survive_a_clean_stop(served):
     assert {("hung", "full"), ("queued", "full")} <= set(served.stored())
 
 
+def test_the_demos_experiment_is_looked_at_night_by_night_until_its_harm_is_notified(served, webhook):
+    store = served.top / "state" / "replay"
+    (deployment,) = served.api.post("/deployments/filter", {"deployments": {"name": {"any_": ["nightly"]}}})
+
+    def night(day):
+        parameters = {"directory": str(ROOT / "data" / "replay"), "store": str(store), "as_of": f"2026-04-{day:02d}"}
+        before = len(webhook.received)
+        served.api.post(f"/deployments/{deployment['id']}/create_flow_run", {"parameters": parameters})
+        return wait_for(lambda: webhook.received[before:], "the night's notification")[0]
+
+    quiet, alarm = night(3), night(7)
+    assert (quiet["subject"], "Continue" in quiet["body"]) == ("mlfrt: 0 reviewed, 0 unchanged, 0 failed", True)
+    assert alarm["subject"].startswith("mlfrt: 1 to stop for harm: pop-up")
+    assert [words in alarm["body"] for words in ("Do not ship", "pages_read", "probably too large")] == [True] * 3
+    assert list(mlfrt.Store(store).open("pop-up").looks["crossed"].fillna("")) == ["", "", "harm", "harm"]
+    review = [run for run in served.api.runs("review") if run["name"] == "pop-up"][-1]
+    wait_for(lambda: {"look", "record the look"} <= {task["name"] for task in served.api.tasks(review)}, "its tasks")
+
+
 def test_it_exits_with_an_error_and_says_so_if_its_server_dies(served, webhook):
     next(child for child in served.family() if "server_process" in " ".join(child.cmdline())).send_signal(
         signal.SIGKILL
