@@ -4,7 +4,7 @@ import logging
 import re
 from argparse import ArgumentParser
 
-from benchmarks.harness import CACHE
+from benchmarks.harness import CACHE, PUBLISHED
 from benchmarks.truth import catalog, publishing, running
 from mlfrt.execution.threads import available_cores
 
@@ -21,14 +21,17 @@ def main() -> None:
     parser.add_argument("--list", action="store_true", help="print the cells' names")
     parser.add_argument("--show", nargs=2, metavar=("CELL", "SEED"), help="one replication's reviews and judgements")
     options = parser.parse_args()
-    if options.publish and options.only:
-        parser.error("--publish takes every cell: leave out --only")
+    if options.publish and (options.only or options.series != "published"):
+        parser.error("--publish takes every cell of --series published: leave out --only")
     if options.show:
         return _show(options.show[0], int(options.show[1]))
     cells = [cell for cell in catalog.cells() if re.search(options.only, cell.name)]
     if options.list:
         return print("\n".join(cell.name for cell in cells))
     cache = CACHE / "truth" / options.series
+    archive = PUBLISHED / "truth.parquet"
+    if options.series == "published" and archive.exists():
+        running.restore(archive, cache, cells)
     if options.fresh:
         running.forget(cache, cells)
     if not options.saved:
@@ -38,6 +41,7 @@ def main() -> None:
     print(publishing.describe(catalog.criteria(), results))
     if options.publish:
         publishing.publish(catalog.criteria(), results)
+        running.archive(results, archive)
 
 
 def _show(name: str, seed: int) -> None:

@@ -3,7 +3,6 @@
 import json
 import multiprocessing
 import re
-import shutil
 import time
 import zlib
 from collections.abc import Sequence
@@ -55,7 +54,8 @@ def _run_batch(cache: Path, cell: Cell, seeds: Sequence[int]) -> None:
 
 def forget(cache: Path, cells: Sequence[Cell]) -> None:
     for cell in cells:
-        shutil.rmtree(_folder(cache, cell), ignore_errors=True)
+        for path in _folder(cache, cell).glob("*.json"):  # the folder stays, so that nothing is restored into it
+            path.unlink()
 
 
 def run(cache: Path, cells: Sequence[Cell], series: str, replications: int, workers: int) -> None:
@@ -83,3 +83,20 @@ def load(cache: Path, cells: Sequence[Cell], series: str, replications: int) -> 
         if rows := [saved[seed] for seed in seeds_of(cell, series, replications) if seed in saved]:
             results[cell.name] = pd.DataFrame(rows).set_index("seed")
     return results
+
+
+def archive(results: Results, path: Path) -> None:
+    """Every replication's judgements in one file, so that another checkout can check them or add to them."""
+    rows = pd.concat(results, names=["cell"]).reset_index()
+    rows.convert_dtypes(convert_integer=False).to_parquet(path, index=False, compression="zstd")
+
+
+def restore(path: Path, cache: Path, cells: Sequence[Cell]) -> None:
+    """From an `archive`, for the cells that have nothing saved."""
+    archived = dict(list(pd.read_parquet(path).groupby("cell")))
+    for cell in cells:
+        if cell.name in archived and not _folder(cache, cell).exists():
+            rows = archived[cell.name].drop(columns="cell").to_dict("records")
+            known = [{name: value for name, value in row.items() if pd.notna(value)} for row in rows]
+            _folder(cache, cell).mkdir(parents=True)
+            (_folder(cache, cell) / "restored.json").write_text(json.dumps(known))

@@ -31,5 +31,8 @@ def test_new_counts_replace_only_their_own_cells(tmp_path, monkeypatch):
 
 
 def test_the_speed_studys_table_has_one_effect(tmp_path):
-    results = mlfrt.review(workloads.write_table(tmp_path, 6_000, 3), tests=["global"]).results
-    assert list(results["pvalue_adjusted"] <= 0.05) == [True, False, False]
+    path = workloads.write_table(tmp_path, 20_000, 3)
+    pocket = pd.read_parquet(tmp_path / "units").query("x1 > 0.5 and x2 > 0.5")
+    effects = pocket.groupby("z")[["y0", "y1", "y2"]].mean().diff().iloc[1]
+    assert list(effects) == pytest.approx([0.7, 0, 0], abs=0.3)  # four standard errors
+    assert mlfrt.review(path, tests=["global"], outcomes=["y0"]).results["pvalue"].item() == 0.001

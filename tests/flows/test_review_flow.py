@@ -59,11 +59,11 @@ def test_reads_and_writes_retry_but_bad_input_does_not(api, tmp_path, monkeypatc
     def failing_once(holder, name):
         original = getattr(holder, name)
 
-        def flaky(*arguments):
+        def flaky(*arguments, **keys):
             calls.append(name)
             if calls.count(name) == 1:
                 raise mlfrt.UnavailableError("a blip")
-            return original(*arguments)
+            return original(*arguments, **keys)
 
         monkeypatch.setattr(holder, name, flaky)
 

@@ -139,3 +139,20 @@ def test_a_study_resumes_and_keeps_its_failures(tmp_path):
     rows = running.load(tmp_path, cells, "trial", 24)["odd seeds only"]
     assert list(rows.index) == calls
     assert list(rows["no answer"]) == [True, False] * 12
+
+
+def test_an_archive_restores_what_was_judged_but_not_what_was_forgotten(tmp_path):
+    cells = [
+        Cell("one", lambda seed: {"missed": seed % 3 == 0, "error": 1 / seed}),
+        Cell("other", lambda seed: {"claims": "higher"} if seed % 2 else {"missed": True}),
+    ]
+    running.run(tmp_path / "here", cells, "trial", 12, workers=1)
+    results = running.load(tmp_path / "here", cells, "trial", 12)
+    running.archive(results, tmp_path / "archive")
+    running.restore(tmp_path / "archive", tmp_path / "there", cells)
+    for name, rows in running.load(tmp_path / "there", cells, "trial", 12).items():
+        pd.testing.assert_frame_equal(rows, results.pop(name), check_like=True)
+    assert not results
+    running.forget(tmp_path / "there", cells[:1])
+    running.restore(tmp_path / "archive", tmp_path / "there", cells)
+    assert list(running.load(tmp_path / "there", cells, "trial", 12)) == ["other"]
