@@ -20,6 +20,7 @@ from mlfrt.store.closes import record_close
 from tests.experiments import write_experiment
 
 START = pd.Timestamp("2026-03-01")
+SPEND = {"name": "spend", "events": "orders", "column": "amount", "role": "goal"}
 
 
 def write_logs(folder, n=600):
@@ -41,11 +42,11 @@ def write_logs(folder, n=600):
         "design": {"kind": "bernoulli", "probability": 0.5},
         "events": {"orders": {"data": "orders.csv", "time": "at"}},
         "history": False,
-        "outcomes": [{"name": "spend", "events": "orders", "column": "amount", "window": "1d", "role": "goal"}],
+        "outcomes": [SPEND | {"window": "1d"}],
     }
     return (
         write_experiment(folder, "everything", segments=["region"], network={"cluster": "home"}, **keys),
-        write_experiment(folder, "watched", status="running", looks="nightly", **keys),
+        write_experiment(folder, "watched", looks="nightly", **keys | {"outcomes": [SPEND]}),
     )
 
 
@@ -57,7 +58,8 @@ def freeze(location):
         record_close(store.files, "everything")
         for seed in (0, 1):  # the second is a revision
             mlfrt.review(everything, store=location, as_of="2026-03-20", seed=seed)
-        mlfrt.review(watched, store=location, as_of="2026-03-08")
+        for night in ("2026-03-05", "2026-03-08"):
+            mlfrt.review(watched, store=location, as_of=night)
     for leftover in (".lock", "catalogue.arrow"):  # a cache is no part of the format
         Path(location, leftover).unlink()
     shutil.rmtree(Path(location, "locks"), ignore_errors=True)
