@@ -47,7 +47,7 @@ def ours(units: pd.DataFrame, seed: int) -> Predictor:
 
 def causal_forest(units: pd.DataFrame, seed: int) -> Predictor:
     """At its defaults, but told that the chance of treatment is the same for all."""
-    from econml.dml import CausalForestDML  # type: ignore[import-not-found]
+    from econml.dml import CausalForestDML
     from sklearn.dummy import DummyClassifier
 
     forest = CausalForestDML(model_t=DummyClassifier(), discrete_treatment=True, n_jobs=1, random_state=seed)

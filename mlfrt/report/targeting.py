@@ -77,14 +77,11 @@ def _rule_block(reading: Reading, rule: Rule, effect: Effect) -> Block:
             "no outcome, or had no chance of one of the arms."
         )
     choices = (
-        ("No one", 0.0, 0.0),
-        ("By the rule", rule.share, rule.gain_over_none),
-        ("Everyone", 1.0, rule.gain_over_none - rule.gain_over_all),
+        ("No one", 0.0, "0"),
+        ("By the rule", rule.share, phrases.amount(rule.gain_over_none, effect.is_rate)),
+        ("Everyone", 1.0, phrases.amount(rule.gain_over_none - rule.gain_over_all, effect.is_rate)),
     )
-    grid = [
-        {"Treat": who, "Share": f"{share:.0%}", "Gain over no one": phrases.amount(gain, effect.is_rate)}
-        for who, share, gain in choices
-    ]
+    grid = [{"Treat": who, "Share": f"{share:.0%}", "Gain over no one": gain} for who, share, gain in choices]
     return Block(reading.subject(rule), lines, grid, _plot(reading, effect, rule))
 
 

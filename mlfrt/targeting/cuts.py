@@ -1,6 +1,7 @@
 """The ways to cut one covariate's bins in two, and the condition that says a cut in words."""
 
 import math
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from mlfrt.targeting.columns import Kind, kind_of, level_text, read_numbers
 from mlfrt.targeting.policy import Condition
 
 _MOST_NAMED = 6  # levels in one condition; more could gain more, and would no longer read as a rule
+_MOST_COMBINED = 6  # levels of which every group is tried; each further one doubles their number
 _ROUNDING = 0.01  # the share of units that may change sides so that a threshold is round
 _DATE_STEPS = (86_400, 3_600, 60, 1)  # seconds
 
@@ -29,11 +31,18 @@ def ordered_sides(counts: np.ndarray) -> np.ndarray:
 
 
 def level_sides(counts: np.ndarray, totals: np.ndarray) -> np.ndarray:
-    """For a category: each level alone, and the few that gain most or least. The pooled rare ones cannot be named."""
+    """
+    For a category: each level alone, and every group of a few levels. Of many, only the groups that gain most or
+    least. The pooled rare ones cannot be named.
+    """
     named = np.flatnonzero(counts[:MISSING])
     ranked = named[np.argsort(totals[named] / counts[named], kind="stable")]
     sizes = range(2, min(_MOST_NAMED, int(np.count_nonzero(counts)) // 2) + 1)
-    groups = [*named[:, None], *(ranked[:size] for size in sizes), *(ranked[-size:] for size in sizes)]
+    groups = list(named[:, None])
+    if len(named) <= _MOST_COMBINED:  # in an interaction, the levels' own gains say nothing of which belong together
+        groups += [np.array(group) for size in sizes for group in combinations(named, size)]
+    else:
+        groups += [*(ranked[:size] for size in sizes), *(ranked[-size:] for size in sizes)]
     return np.array([np.isin(np.arange(BINS), group) for group in groups], bool).reshape(-1, BINS)
 
 

@@ -43,9 +43,10 @@ class Targeting:
 
         With no rule, it is everyone if the average gain is above zero, and otherwise no one.
         """
-        frame, policy = as_frame(units, "units").rename(columns=str), self.ranking.policy
-        treated = self.average_gain.estimate > 0 if policy is None else policy.treats(frame)
-        return pd.Series(treated, frame.index, bool, "treat")
+        frame = as_frame(units, "units").rename(columns=str)
+        if self.rule is None:
+            return pd.Series(self.average_gain.estimate > 0, frame.index, bool, "treat")
+        return pd.Series(Policy.from_json(self.rule.definition).treats(frame), frame.index, bool, "treat")
 
     def expected_gains(self, units: Any) -> pd.Series:
         """What the ranking expects treating each of these `units` to gain. They need every covariate."""

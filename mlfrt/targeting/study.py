@@ -30,7 +30,7 @@ class End(NamedTuple):
 @dataclass(frozen=True)
 class Study:
     rule: Rule | None  # None if none was found that beats treating everyone or no one
-    policy: Policy | None  # the rule's
+    policy: Policy | None  # the best that was found, even if it did not beat them on the held-out units
     curve: list[GainPoint]
     ranking_gain: Gain  # of treating those whom the ranking expects to gain, over the better of everyone and no one
     first: End
@@ -68,8 +68,9 @@ def study(fitted: Fitted, units: Comparison, terms: Terms, alpha: float) -> Stud
     ranked = expected[held_out.population]
     low, high = np.quantile(ranked, [_END_SHARE, 1 - _END_SHARE])
     first, last = held_out.group(expected >= high), held_out.group(expected <= low)
+    rule = None if policy is None else _measured(policy, held_out, alpha)
     return Study(
-        rule=None if policy is None else _measured(policy, held_out, alpha),
+        rule=rule if rule is not None and rule.gain > 0 else None,
         policy=policy,
         curve=_curve(expected, held_out, alpha),
         ranking_gain=held_out.advantage(expected > 0, alpha).over_better,

@@ -7,6 +7,7 @@ import pytest
 
 import mlfrt
 from mlfrt.errors import InputError, UntestableError
+from mlfrt.targeting import study
 from mlfrt.targeting.cuts import _round_threshold
 from mlfrt.targeting.library import who_to_treat
 from mlfrt.targeting.policy import Condition, Policy
@@ -79,6 +80,13 @@ def test_when_everyone_gains_there_is_no_rule():
     assert found.rule is None and found.everyone_gains and found.treats(table).all()
     assert found.curve["gain"].iloc[[0, -1]].tolist() == pytest.approx([0, 1.5], abs=0.2)
     assert not fit(table, cost=3).treats(table).any()
+
+
+def test_a_rule_that_loses_on_the_held_out_units_is_not_offered(monkeypatch):
+    table = people(lambda t: 1.0 + t["member"])
+    monkeypatch.setattr(study, "find_policy", lambda *_: Policy(((Condition("member", "number", "=", 1.0),),)))
+    found = fit(table)
+    assert found.rule is None and found.treats(table).all()
 
 
 def test_unequal_chances_are_not_taken_for_an_effect():

@@ -8,7 +8,7 @@ import mlfrt
 from mlfrt.errors import InputError
 from mlfrt.records.targeting import Rule
 from mlfrt.targeting.library import apply_rule
-from tests.experiments import units, write_experiment
+from tests.experiments import HILLSTROM_COVARIATES, units, write_experiment
 
 
 def shop(young, old, n=1_500):
@@ -83,3 +83,19 @@ def test_counts(tmp_path):
     (rule,) = review(tmp_path, table, {"trials": "n"}, unit=None, covariates=["region"]).rows(Rule)
     assert (rule.rule, rule.share) == ("region is EU", 0.5)
     assert 0 < rule.gain_lower < 0.01 < rule.gain_upper
+
+
+def test_hillstrom(real_data):
+    keys = {
+        "id": "hillstrom",
+        "data": str(real_data / "hillstrom.csv"),
+        "treatment": {"column": "segment", "control": "No E-Mail"},
+        "outcomes": [{"name": "visit", "role": "goal", "cost": 0.03}],
+        "covariates": HILLSTROM_COVARIATES,
+    }
+    found = mlfrt.review(keys)
+    assert found.decisions.set_index("arm")["decision"]["Womens E-Mail"] == "ship"
+    (rule,) = found.rows(Rule)
+    assert (rule.arm, rule.rule) == ("Womens E-Mail", "womens = 1")
+    assert 0 < rule.gain_lower < 0.45 * (0.03 - 0.0111) < rule.gain_upper  # what the others' e-mails lose
+    assert "everyone gains" in said(found)
