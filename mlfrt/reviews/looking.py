@@ -29,6 +29,9 @@ from mlfrt.store.closes import closed_at
 from mlfrt.store.files import Files
 from mlfrt.store.logbook import Logbook, logbook_file, read_logbook, turn_to_look, write_logbook
 
+# Units. Days since entry read the events again, which doubles a look's time, so more than this wait for a decision.
+_MOST_FOR_NIGHTLY_DAYS = 100_000
+
 
 def require_store(experiment: Experiment, store: Store | None) -> None:
     if experiment.looks and store is None:
@@ -67,7 +70,7 @@ def follow(
     rows: list[object] = [*decisions, *(look.score for look in latest), *notes, *own_notes, *warnings]
     rows += (before if _failed(checks) else logbook).looks
     rows += [row for row in review.rows(Score) if row.role == "secondary"]
-    if experiment.events and latest and not _failed(checks):
+    if latest and not _failed(checks) and _shows_days(plan, decisions):
         close = with_retries(closed_at, store.files, experiment.id)
         rows += runner.step("effects by days since entry", effects_by_day, experiment, comparisons, close, retry=True)
     review = replace(review, decisions=empty_table(Decision), scorecard=empty_table(Score)).with_rows(rows)
@@ -76,6 +79,11 @@ def follow(
 
 def _failed(checks: Sequence[Check]) -> bool:
     return any(check.status == "failed" for check in checks)
+
+
+def _shows_days(plan: Plan, decisions: Sequence[Decision]) -> bool:
+    decided = any(row.decision != "continue" for row in decisions)
+    return bool(plan.experiment.events) and (decided or plan.units.n_units <= _MOST_FOR_NIGHTLY_DAYS)
 
 
 def _open_logbook(plan: Plan, comparisons: Sequence[Comparison], store: Store) -> tuple[Logbook, list[Note]]:

@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 import mlfrt
+from mlfrt.reviews import looking
 from mlfrt.reviews.replaying import replay
 from tests.conftest import ROOT
 
@@ -59,6 +60,13 @@ def test_outcomes_that_accumulate_keep_more_for_the_end_and_windows_wait(replaye
     assert (len(young.looks), len(young.day_effects), young.decisions["decision"].item()) == (0, 0, "continue")
     assert list(older.looks["gain_spent"]) == pytest.approx([0.025 * 0.5**2] * 2)
     assert list(older.day_effects["first_day"]) == [1, 2, 3, 4] * 2
+
+
+def test_a_large_experiments_days_wait_for_a_decision(replayed, tmp_path, monkeypatch):
+    assert len(replayed[1][-2].day_effects) > 0
+    monkeypatch.setattr(looking, "_MOST_FOR_NIGHTLY_DAYS", 100)
+    waiting, stopped = (mlfrt.review(POP_UP, store=tmp_path, as_of=f"2026-04-{day}") for day in ("05", "09"))
+    assert (len(waiting.day_effects), len(stopped.day_effects) > 0) == (0, True)
 
 
 def test_the_digest_leads_with_harm_until_the_experiment_closes(cli, tmp_path):
