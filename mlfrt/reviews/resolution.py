@@ -11,10 +11,9 @@ from mlfrt.reviews.plan import Plan
 
 def resolution_notes(plan: Plan, results: Sequence[TestResult]) -> Iterator[Note]:
     alpha = plan.experiment.alpha
-    sharing = {"holm": plan.family_size, None: len(plan.units.arms)}.get(plan.experiment.correction, 1)
     for result in results:
         least = _least_pvalue(result) + (result.gamma or 0)
-        if result.stopped or least * sharing <= alpha or (result.pvalue_adjusted or 1) <= alpha:
+        if result.stopped or least * _sharing(plan, result, results) <= alpha or (result.pvalue_adjusted or 1) <= alpha:
             continue
         if result.exact:
             corrected = " after correction" if least <= alpha else ""
@@ -29,6 +28,16 @@ def resolution_notes(plan: Plan, results: Sequence[TestResult]) -> Iterator[Note
                 f"There are only {result.n_draws:,} draws: too few for the {result.test} test to reject. Raise `draws`."
             )
             yield Note("warning", "draws", message)
+
+
+def _sharing(plan: Plan, result: TestResult, results: Sequence[TestResult]) -> int:
+    """The least factor by which the correction multiplies the best p-value: see hypotheses/corrections.py."""
+    if plan.experiment.correction is not None:
+        return plan.family_size if plan.experiment.correction == "holm" else 1
+    # A design that is called too small is read as too small for every test of the outcome, so that takes the least.
+    if result.exact or any(kind.shares_draws for kind in plan.hypotheses if kind.name == result.test):
+        return len(plan.units.arms)
+    return sum(other.test == result.test for other in results)
 
 
 def _least_pvalue(result: TestResult) -> float:

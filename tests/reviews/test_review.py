@@ -103,3 +103,11 @@ def test_the_examples_show_what_they_claim():
     assert darwin.results["pvalue"].item() == 1726 / 32768
     assert "a plain comparison of means missed it" in " ".join(repr(hidden).split())
     assert "spillover on y" in network.run["headline"]
+
+
+def test_draws_that_are_too_few_for_the_correction_over_outcomes_are_warned_of(tmp_path):
+    table = units(effect=0)
+    table["spend"] += 4 * (table["variant"] == "B") * np.sign(table["age"] - 44)
+    table = table.assign(twice=2 * table["spend"], thrice=3 * table["spend"])
+    path = write_experiment(tmp_path, table=table, outcomes=["spend", "twice", "thrice"], draws=49)
+    assert sum("too few for the heterogeneity test" in warning for warning in mlfrt.review(path).warnings) == 1
