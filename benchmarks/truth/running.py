@@ -88,7 +88,7 @@ def load(cache: Path, cells: Sequence[Cell], series: str, replications: int) -> 
 def archive(results: Results, path: Path) -> None:
     """Every replication's judgements in one file, so that another checkout can check them or add to them."""
     rows = pd.concat(results, names=["cell"]).reset_index()
-    rows.convert_dtypes(convert_integer=False).to_parquet(path, index=False, compression="zstd")
+    rows.to_parquet(path, index=False, compression="zstd")
 
 
 def restore(path: Path, cache: Path, cells: Sequence[Cell]) -> None:
