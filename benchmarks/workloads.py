@@ -60,7 +60,8 @@ def tea_tasting_cuped(data: pd.DataFrame) -> None:
 
     names = list(data.filter(regex="^y"))
     metrics = {name: tea_tasting.Mean(name, COVARIATES[(k + 2) % 10]) for k, name in enumerate(names)}
-    tea_tasting.Experiment(metrics, variant="z").analyze(data)
+    positive = data.assign(**{name: data[name] + 10 for name in names})  # its lift overflows on a mean near zero
+    tea_tasting.Experiment(metrics, variant="z").analyze(positive)
 
 
 WORK: dict[str, Callable[[pd.DataFrame], None]] = {
