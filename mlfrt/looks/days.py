@@ -85,6 +85,7 @@ def _of_outcome(
             denominator = denominators[0][start][rows] if denominators else np.ones(len(rows))
             parts = Parts(numerators[start][rows], denominator, np.zeros(len(rows)))
             things = of_units(parts, stayed[rows], units.observed, units.randomizer)
-            row = score(outcome, units.arm, estimate_levels(things, adjusted=False, is_rate=is_rate), tails)
-            change = {field.name: getattr(row, field.name) for field in fields(Change)} | {"is_rate": is_rate}
+            estimate = estimate_levels(things, adjusted=False, is_rate=is_rate)
+            row = score(outcome, units.arm, estimate, tails, is_rate=is_rate)
+            change = {field.name: getattr(row, field.name) for field in fields(Change)}
             yield DayEffect(**change, first_day=int(start) + 1, last_day=int(start) + step)

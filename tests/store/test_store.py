@@ -1,4 +1,5 @@
 import json
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import mlfrt
 from mlfrt.records.review import SCHEMAS
 from tests.conftest import ROOT
 from tests.experiments import assert_same_numbers, units, write_experiment
+from tests.store.freeze import write_logs
 
 
 @pytest.fixture
@@ -89,6 +91,14 @@ def test_each_released_format_opens_whole_under_todays_schema(frozen):
             pd.testing.assert_frame_equal(store.table(name)[list(written)], written, check_dtype=False)
     assert review.run["revision"] >= 1
     assert "Does it leak?" in repr(review)
+
+
+def test_looks_that_were_stored_in_format_2_go_on(tmp_path):
+    store = shutil.copytree(ROOT / "tests" / "store" / "format-2", tmp_path / "store")
+    frozen = mlfrt.Store(store).open("watched").looks.drop(columns="review_id")
+    looks = mlfrt.review(write_logs(tmp_path)[1], store=store, as_of="2026-03-09").looks.drop(columns="review_id")
+    assert list(looks["number"]) == [1, 2, 3]
+    pd.testing.assert_frame_equal(looks[:2], frozen, check_dtype=False)
 
 
 def test_the_manual_lists_every_column():
