@@ -65,7 +65,7 @@ def test_outcomes_that_accumulate_keep_more_for_the_end_and_windows_wait(replaye
 def test_a_large_experiments_days_wait_for_a_decision(replayed, tmp_path, monkeypatch):
     assert len(replayed[1][-2].day_effects) > 0
     monkeypatch.setattr(looking, "_MOST_FOR_NIGHTLY_DAYS", 100)
-    waiting, stopped = (mlfrt.review(POP_UP, store=tmp_path, as_of=f"2026-04-{day}") for day in ("05", "09"))
+    waiting, stopped = (mlfrt.review(POP_UP, store=tmp_path, as_of=f"2026-04-{day}") for day in ("04", "09"))
     assert (len(waiting.day_effects), len(stopped.day_effects) > 0) == (0, True)
 
 
