@@ -13,7 +13,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy.stats import kstwobign
+from scipy.special import kolmogorov
 
 from mlfrt.experiment.spec import Experiment
 from mlfrt.intake.units import Units
@@ -44,7 +44,7 @@ def check_split(experiment: Experiment, units: Units, entries: pd.Series) -> Che
     }
     arm = max(distances, key=lambda label: distances[label][0])
     distance, place = distances[arm]
-    pvalue = min(1.0, len(distances) * float(kstwobign.sf(distance)))
+    pvalue = min(1.0, len(distances) * float(kolmogorov(distance)))
     if pvalue > _WARNING:
         message = f"There is no evidence that the split between the arms changed during the run (p = {pvalue:.2g})."
         return Check("entry_time", "passed", message, experiment.time, pvalue=pvalue)
