@@ -77,8 +77,8 @@ def demo(options: Namespace) -> int:
     return _finish(digest, options, "", *_replay_lines(nights), "", *places)
 
 
-def _replay_lines(nights: Sequence[tuple[str, Review]]) -> list[str]:
-    last = nights[-1][1]
+def _replay_lines(nights: Sequence[Review]) -> list[str]:
+    last = nights[-1]
     lines = [f"A simulated experiment, {last.run['experiment_id']}, replayed night by night:", ""]
-    lines += [f"- {date}: {row.line}" for date, review in nights for row in advice(Reading(review))]
+    lines += [f"- {row.line}" for review in nights for row in advice(Reading(review))]
     return [*lines, f"  - {last.report}"]

@@ -6,7 +6,6 @@ from datetime import timedelta
 from mlfrt.experiment.loading import ExperimentSource, load_experiment
 from mlfrt.records.decisions import Decision
 from mlfrt.records.review import Review
-from mlfrt.report.look_notes import night
 from mlfrt.reviews.direct import review_directly
 from mlfrt.reviews.storing import Store
 from mlfrt.store.logbook import read_logbook
@@ -14,9 +13,9 @@ from mlfrt.store.logbook import read_logbook
 _NIGHT = timedelta(days=1)
 
 
-def replay(source: ExperimentSource, store: Store, workers: int | None = None) -> Iterator[tuple[str, Review]]:
+def replay(source: ExperimentSource, store: Store, workers: int | None = None) -> Iterator[Review]:
     """
-    Each night and its review, until no arm is to continue. The experiment has `looks` and starts from logs. If the
+    Each night's review, until no arm is to continue. The experiment has `looks` and starts from logs. If the
     `store` has some of its looks, the replay goes on from the latest.
     """
     experiment = load_experiment(source)
@@ -26,7 +25,7 @@ def replay(source: ExperimentSource, store: Store, workers: int | None = None) -
     while True:
         tonight = load_experiment(source, {"as_of": moment.isoformat()})
         review = review_directly(tonight, store, workers=workers, skip_unchanged=True)
-        yield night(moment), review
+        yield review
         if all(row.decision != "continue" for row in review.rows(Decision)):
             return
         moment += _NIGHT

@@ -20,14 +20,14 @@ POP_UP = FOLDER / "pop_up.yaml"
 @pytest.fixture(scope="module")
 def replayed(tmp_path_factory):
     store = mlfrt.Store(tmp_path_factory.mktemp("replay"))
-    return store, [review for _, review in replay(POP_UP, store, workers=1)]
+    return store, list(replay(POP_UP, store, workers=1))
 
 
 def test_the_demos_experiment_is_stopped_for_harm_and_a_second_replay_adds_nothing(replayed):
     store, reviews = replayed
     *before, last = (review.decisions["decision"].item() for review in reviews)
     assert (set(before), last, len(reviews) <= 7) == ({"continue"}, "do_not_ship", True)
-    assert [review.unchanged for _, review in replay(POP_UP, store)] == [True]
+    assert [review.unchanged for review in replay(POP_UP, store)] == [True]
 
 
 def test_each_night_sees_only_its_own_past_and_the_days_are_of_the_same_units(replayed):
