@@ -44,7 +44,12 @@ def filtered(rng: Generator, export: Export, trial: Trial) -> Trouble:
 
 
 LEVELS = [
-    Level("rows", "counted", counted, only_with={"design": _COUNTABLE, "outcome": ("conversion", "counts", "ratio")}),
+    Level(
+        "rows",
+        "counted",
+        counted,
+        only_with={"design": _COUNTABLE, "outcome": ("conversion", "counts", "ratio", "quantile")},
+    ),
     Level(
         "rows",
         "successes of trials",

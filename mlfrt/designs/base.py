@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -88,8 +89,13 @@ Columns = str | Sequence[str]  # several name a group by their values together
 
 def columns(*keys: Columns | None) -> tuple[str, ...]:
     """The columns that these keys name."""
-    listed = [key if isinstance(key, list | tuple) else [key] for key in keys if key is not None]
-    return tuple(name for names in listed for name in names)
+    names: list[str] = []
+    for key in keys:
+        if isinstance(key, list | tuple):
+            names += key
+        elif key is not None:
+            names.append(cast(str, key))  # or any other label of a frame's column
+    return tuple(names)
 
 
 def named(key: Columns) -> str:
