@@ -26,7 +26,7 @@ demo: $(VENV)/installed-core
 	$(BIN)/mlfrt demo
 
 test: install
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 # mypy and import-linter cannot follow the mapping of flows/ and tasks/ into the package, so they read a copy laid out as installed.
 lint: install

@@ -20,6 +20,11 @@ def pytest_unconfigure():
     shutil.rmtree(os.environ["PREFECT_HOME"], ignore_errors=True)
 
 
+def pytest_collection_modifyitems(items):
+    """The slowest files start first, so that parallel workers end together."""
+    items.sort(key=lambda item: not (item.path.parent.name == "flows" or item.path.name == "test_installation.py"))
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield

@@ -33,4 +33,4 @@ def test_the_misprints_are_read_as_documented():
 
 def test_the_bundled_examples_come_from_the_simulators():
     for name, table in examples().items():
-        pd.testing.assert_frame_equal(pd.read_csv(ROOT / "data" / f"{name}.csv"), table)
+        pd.testing.assert_frame_equal(pd.read_csv(ROOT / "data" / f"{name}.csv"), table.reset_index(drop=True))

@@ -59,4 +59,4 @@ def why_no_decision(reading: Reading) -> str:
         return ""
     if any(keys.get("role") == "goal" for keys in reading.settings["outcomes"]):
         return "No decision until the experiment closes."
-    return "No decision, because no outcome is a goal. To get one, give an outcome `role: goal`, or use --goal."
+    return "No decision, because no outcome is a goal. Give one `role: goal`, or use --goal."
