@@ -1,3 +1,5 @@
+from io import StringIO
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -33,4 +35,5 @@ def test_the_misprints_are_read_as_documented():
 
 def test_the_bundled_examples_come_from_the_simulators():
     for name, table in examples().items():
-        pd.testing.assert_frame_equal(pd.read_csv(ROOT / "data" / f"{name}.csv"), table.reset_index(drop=True))
+        written = pd.read_csv(StringIO(table.to_csv(index=False)))
+        pd.testing.assert_frame_equal(pd.read_csv(ROOT / "data" / f"{name}.csv"), written)
