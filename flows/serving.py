@@ -83,7 +83,8 @@ def _deploy(parameters: dict[str, Any], cron: str, timezone: str) -> dict[str, U
     )
     deployments: list[Any] = [
         review_on_close.to_deployment(DEPLOYMENT.partition("/")[2], triggers=[on_close], **shared),
-        nightly.to_deployment("nightly", schedule=Cron(cron, timezone=timezone), **shared),
+        # The slug is that of deployments/prefect.yaml. Without it the server would not replace that schedule.
+        nightly.to_deployment("nightly", schedule=Cron(cron, timezone=timezone, slug="nightly"), **shared),
     ]
     return {deployment.flow_name: deployment.apply() for deployment in deployments}
 

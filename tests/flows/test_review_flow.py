@@ -9,6 +9,7 @@ from mlfrt.flows.nightly import nightly
 from mlfrt.flows.review import review_experiment
 
 import mlfrt
+from benchmarks.served import Served
 from mlfrt.reviews import loading
 from mlfrt.store.files import Files
 from tests.conftest import ROOT
@@ -97,7 +98,7 @@ def test_a_night_on_a_local_dask_cluster(api, tmp_path):
     assert_same_numbers(mlfrt.Store(tmp_path / "store").open("shop"), mlfrt.review(path))
 
 
-def test_the_work_pool_deployments_run_on_a_real_worker(api, tmp_path):
+def test_the_work_pool_deployments_run_on_a_real_worker_and_serve_can_take_them_over(api, tmp_path):
     write_experiment(tmp_path / "experiments", status="running", covariates=[])
     environment = {
         "PREFECT_API_URL": api.url,
@@ -118,3 +119,7 @@ def test_the_work_pool_deployments_run_on_a_real_worker(api, tmp_path):
         api.send_close("shop")
         assert api.finished("review-on-close", 1)[0]["state_type"] == "COMPLETED"
     assert mlfrt.Store(tmp_path / "store").open("shop").run["scope"] == "full"
+    with Served(tmp_path, api.url) as served:
+        served.start()
+    crons = [own["schedule"]["cron"] for item in api.post("/deployments/filter") for own in item["schedules"]]
+    assert crons == ["0 0 29 2 *"]
