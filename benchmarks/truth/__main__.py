@@ -40,7 +40,7 @@ def main() -> None:
         parser.error("no cell that matches has any replications; --list names the cells")
     print(publishing.describe(catalog.criteria(), results))
     if options.publish:
-        publishing.publish(catalog.criteria(), results)
+        publishing.publish(catalog.criteria(), results, len(cells))
         running.archive(results, archive)
 
 

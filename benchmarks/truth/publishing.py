@@ -56,7 +56,7 @@ def _marked(finding: Finding) -> str:
     return f"**{finding.shown}**" if finding.missed else finding.shown
 
 
-def publish(criteria: Sequence[Criterion], results: Results) -> None:
+def publish(criteria: Sequence[Criterion], results: Results, n_cells: int) -> None:
     summary, missed = [], []
     compared: dict[str, list[str]] = {}
     for criterion in criteria:
@@ -67,7 +67,9 @@ def publish(criteria: Sequence[Criterion], results: Results) -> None:
         else:
             for finding in assessment.findings:
                 compared.setdefault(finding.cell, []).append(_marked(finding))
-    parts = [_extent(results), _table(["Criterion", "Cells", "Faults in all", "Worst cell", "Verdict"], summary)]
+    not_run = f" Another {n_cells - len(results)} have not been run." if len(results) < n_cells else ""
+    header = ["Criterion", "Cells", "Faults in all", "Worst cell", "Verdict"]
+    parts = [_extent(results) + not_run, _table(header, summary)]
     if missed:
         parts += ["The rates that were missed:", _table(["Criterion", "Cell", "Faults"], missed)]
     rows = [[cell, f"{len(results[cell]):,}", "; ".join(compared[cell])] for cell in results if cell in compared]
