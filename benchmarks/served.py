@@ -30,6 +30,7 @@ class Served:
         self._client = httpx.Client(base_url=self._api, timeout=60, trust_env=False)
         self._process: subprocess.Popen[bytes] | None = None
         self._deployments: dict[str, str] = {}
+        self._since = datetime.now(UTC)  # a shared server may hold others' earlier runs
 
     def __enter__(self) -> Self:
         return self
@@ -84,7 +85,8 @@ class Served:
         return self._post(f"/deployments/{self._deployments[deployment]}/create_flow_run", body)["id"]
 
     def open_runs(self, **conditions: object) -> list[dict[str, Any]]:
-        due = {"expected_start_time": {"before_": datetime.now(UTC).isoformat()}, "state": {"type": {"any_": _OPEN}}}
+        period = {"after_": self._since.isoformat(), "before_": datetime.now(UTC).isoformat()}
+        due = {"expected_start_time": period, "state": {"type": {"any_": _OPEN}}}
         return self._post("/flow_runs/filter", {"flow_runs": due | conditions})
 
     def is_under_way(self, run: str) -> bool:
