@@ -24,9 +24,9 @@ from mlfrt.logs.events import COUNTED, Events, Term, lend_columns
 _STEPS = "2 ** 60"
 LARGEST_VALUE = 1e15  # leaves room in 128 bits for 100,000 of them in one unit
 
-# A pass holds a running total for each unit and tally. Past this many they spill to disk, which is slower than
-# taking the units in several passes.
-_TOTALS_IN_A_PASS = 25_000_000
+# A pass holds a running total for each unit and tally. This many fit in the database's default memory. Half as many
+# again spill to disk, which is slower than taking the units in more passes.
+_TOTALS_IN_A_PASS = 17_000_000
 
 
 class _Aggregate(NamedTuple):
