@@ -15,7 +15,7 @@ from mlfrt.report.claims import Claim
 from mlfrt.report.verdict import claims, trust
 
 MOST_MISSES = 0.07
-_TROUBLE_EVERY = 5  # replications; an unsettled trouble costs a second review, and is seldom a close call
+_TROUBLE_EVERY = 10  # replications; an unsettled trouble costs a second review, and is seldom a close call
 _ROUNDING = 1e-9
 
 CRITERIA = [
