@@ -123,8 +123,10 @@ def _third_moments(things: Things, weights: np.ndarray, residuals: np.ndarray) -
         # What sets the groups apart is in both arms alike, and leaves the comparison.
         means = np.bincount(groups, residuals) / np.maximum(np.bincount(groups, things.counts), 1)
         residuals = residuals - things.counts * means[groups]
-    own = np.bincount(things.arms, (weights * residuals) ** 3, 2)
-    pooled = np.bincount(things.arms, weights**3 * things.counts, 2) * np.sum(residuals**3) / things.counts.sum()
+    # A bundle's cube stands for those of its things. But k identical things have k cubes of a kth of their total.
+    cubes = residuals**3 if things.scatter is not None else residuals**3 / things.counts**2
+    own = np.bincount(things.arms, weights**3 * cubes, 2)
+    pooled = np.bincount(things.arms, weights**3 * things.counts, 2) * cubes.sum() / things.counts.sum()
     return np.array([own, pooled])
 
 

@@ -27,7 +27,7 @@ class Things:
     totals: np.ndarray  # of the numerator, denominator, prediction and units
     arms: np.ndarray
     chances: np.ndarray
-    counts: np.ndarray  # of assigned things in the row: 1, or more for a bundle of units
+    counts: np.ndarray  # of assigned things in the row: 1, or more if they are identical or a bundle
     blocks: np.ndarray | None = None
     clusters: np.ndarray | None = None  # where a cluster may hold both arms
     scatter: np.ndarray | None = None  # 4 by 4 for each bundle: its units' sums of products about their own mean

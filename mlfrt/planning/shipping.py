@@ -7,7 +7,6 @@ import numpy as np
 from mlfrt.decisions.rule import rule
 from mlfrt.decisions.scoring import score
 from mlfrt.execution import progress
-from mlfrt.metrics.estimate import Estimate
 from mlfrt.metrics.levels import estimate_levels
 from mlfrt.metrics.things import Things
 from mlfrt.planning.formula import Scenario
@@ -30,7 +29,7 @@ def count_shipped(scenario: Scenario, n_control: int, n_treated: int, replicatio
             drawn = _draw(control, n_control, rng), _draw(treated, n_treated, rng)
             for place, known in enumerate(group.known):
                 things = _things(drawn, place, clustered=population.cluster_size is not None)
-                estimates.append(_estimate(things, known.is_rate, adjusted=bool(population.covariates)))
+                estimates.append(estimate_levels(things, adjusted=bool(population.covariates), is_rate=known.is_rate))
         scores = [
             score(known.outcome, "", estimate, tails, is_rate=known.is_rate)
             for known, estimate, tails in zip(population.known, estimates, scenario.tails, strict=True)
@@ -58,14 +57,3 @@ def _things(drawn: tuple[Drawn, Drawn], place: int, *, clustered: bool) -> Thing
     kept = clustered | (totals[:, 3] > 0)
     chances = np.full(kept.sum(), np.average(arms, weights=counts))
     return Things(totals=(totals * counts[:, None])[kept], arms=arms[kept], chances=chances, counts=counts[kept])
-
-
-def _estimate(things: Things, is_rate: bool, *, adjusted: bool) -> Estimate:
-    estimate = estimate_levels(things, adjusted=adjusted, is_rate=is_rate)
-    if (things.counts == 1).all() or np.isnan(estimate.effect):
-        return estimate
-    # The estimator takes a counted row for a bundle of different things, and so its cube for too large a skew.
-    numerators, denominators = things.totals.T[:2]
-    residuals = (numerators - estimate.levels[things.arms] * denominators) / things.counts
-    cubes = np.bincount(things.arms, things.counts * residuals**3) / np.bincount(things.arms, denominators) ** 3
-    return replace(estimate, third_moments=cubes[None])

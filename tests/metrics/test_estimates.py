@@ -191,3 +191,15 @@ def test_the_order_of_covariates_changes_nothing(tmp_path):
     for name in ("results", "effects", "subgroups"):
         tables = [getattr(found, name).drop(columns="review_id") for found in (first, second)]
         pd.testing.assert_frame_equal(*(own.sort_values("outcome", kind="stable", ignore_index=True) for own in tables))
+
+
+def test_counted_rows_give_the_skewed_interval_of_the_rows_that_they_stand_for():
+    y, z = np.tile([0.0, 1, 5, 60], 2), np.repeat(np.uint8([0, 1]), 4)
+    counts = np.array([400, 50, 20, 3, 30, 9, 4, 2])
+    design = mlfrt.Bernoulli(0.1)
+    rows = Parts(y, np.ones(8), np.zeros(8))
+    counted = estimate_levels(of_units(rows, None, z, design.bind(DATA[:8], z), counts), adjusted=False)
+    y, z = np.repeat(y, counts), np.repeat(z, counts)
+    expanded = difference(y, z, design.bind(pd.DataFrame(index=range(len(z))), z))
+    assert counted.third_moments == pytest.approx(expanded.third_moments)
+    assert counted.interval(0.05) == pytest.approx(expanded.interval(0.05))
