@@ -46,6 +46,12 @@ def segment(outcome: Outcome, arm: str, part: Slice, tails: Tails, *, column: st
     return Segment(**vars(change), segment=column, value=part.label, share=share)
 
 
+def with_tails(row: Score, tails: Tails) -> Score:
+    """The same interval, said to have these error rates."""
+    lower_tail, upper_tail = _by_side(row, tails.margin or tails.gain, tails.harm)
+    return replace(row, lower_tail=lower_tail, upper_tail=upper_tail)
+
+
 def _change(outcome: Outcome, arm: str, estimate: Estimate, tails: Tails, is_rate: bool) -> Change:
     """An end that misses with chance t is that end of the two-sided interval at level 2 t."""
     lower_tail, upper_tail = _by_side(outcome, tails.margin or tails.gain, tails.harm)
@@ -83,7 +89,7 @@ def _ends(
     return interval(2 * lower_tail)[0], interval(2 * upper_tail)[1]
 
 
-def _by_side(outcome: Outcome, worst: float, best: float) -> tuple[float, float]:
+def _by_side(outcome: Outcome | Score, worst: float, best: float) -> tuple[float, float]:
     """The lower end is the worst case, unless lower is better."""
     return (best, worst) if outcome.lower_is_better else (worst, best)
 

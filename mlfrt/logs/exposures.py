@@ -15,7 +15,7 @@ from mlfrt.intake.grain import with_spares
 from mlfrt.intake.opening import naming_files, spelling_of
 from mlfrt.intake.spelling import Spelling, first_row
 from mlfrt.intake.values import as_ids
-from mlfrt.logs.columns import carried_columns, expected_columns, typed, unbuilt
+from mlfrt.logs.columns import carried_columns, typed, unbuilt
 from mlfrt.logs.database import Database, timestamp
 from mlfrt.logs.filtering import attrition_by_arm, filter_log
 from mlfrt.logs.ledger import EXPOSURES, Ledger
@@ -46,10 +46,13 @@ def wanted_of_exposures(experiment: Experiment) -> Wanted:
     return Wanted((*own, *others), numeric, optional=tuple(others) if experiment.attributes else ())
 
 
-def find_entries(experiment: Experiment, period: Period, database: Database, ledger: Ledger) -> Entries:
+def find_entries(
+    experiment: Experiment, expected: list[str], period: Period, database: Database, ledger: Ledger
+) -> Entries:
+    """The `expected` columns are kept too, if the log has them."""
     named = wanted_of_exposures(experiment)
     with concerning(experiment.data.name):
-        raw = read_table(experiment.data, with_spares(named, expected_columns(experiment)))
+        raw = read_table(experiment.data, with_spares(named, expected))
     with concerning(experiment.data.name), naming_files(raw.files):
         spelling = spelling_of(experiment.data, raw, [name for name in named.columns or () if name in raw.frame])
         ledger.notes += raw.notes
@@ -58,7 +61,7 @@ def find_entries(experiment: Experiment, period: Period, database: Database, led
         log = _usable(_log(frame, experiment, period, spelling, ledger), experiment, period, ledger)
         first = log.iloc[_first_rows(log, period, database, ledger)]
         columns = {experiment.unit: first["id"], experiment.treatment.column: first["arm"]}
-        for name in (*carried_columns(experiment), *expected_columns(experiment)):
+        for name in (*carried_columns(experiment), *expected):
             if name in frame:
                 columns[name] = typed(frame.loc[first.index, name], spelling, experiment)
     unnamed = [name for name in frame if name not in (*columns, *(named.columns or ()))]

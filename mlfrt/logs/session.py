@@ -40,11 +40,12 @@ class Logs:
 
     def __init__(self, experiment: Experiment, period: Period, database: Database) -> None:
         self.experiment, self.period, self.database, self.ledger = experiment, period, database, Ledger()
-        entries = find_entries(experiment, period, database, self.ledger)
+        expected = expected_columns(experiment)
+        entries = find_entries(experiment, expected, period, database, self.ledger)
         self.attribute_filters, self.spare, self.attrition = entries.other_filters, entries.spare, entries.attrition
         named = carried_columns(experiment) + unbuilt(experiment, [rule.column for rule in entries.other_filters])
         lacking = [name for name in dict.fromkeys(named) if name not in entries.table]
-        expected = [name for name in expected_columns(experiment) if name not in entries.table]
+        expected = [name for name in expected if name not in entries.table]
         columns = attributes_of(entries.table[experiment.unit], lacking, expected, experiment, self.ledger)
         if experiment.time is not None:
             columns[experiment.time] = pd.Series(entries.times, entries.table.index)

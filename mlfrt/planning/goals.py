@@ -7,7 +7,7 @@ from mlfrt.metrics import metric_of
 from mlfrt.planning.population import Change, Known, Population
 
 
-def deciding_outcomes(experiment: Experiment, goal: str | None, *, falls: bool = False) -> list[Outcome]:
+def planned_outcomes(experiment: Experiment, goal: str | None, *, falls: bool = False) -> list[Outcome]:
     """
     The goals, with the one called `goal` first, and then the guardrails. With no goal, the first outcome is it.
 

@@ -23,7 +23,7 @@ from mlfrt.keys import Source
 from mlfrt.logs.building import build_units
 from mlfrt.logs.exposures import wanted_of_exposures
 from mlfrt.logs.units import load_built
-from mlfrt.planning.past import look_back
+from mlfrt.planning.past import NO_START, look_back
 from mlfrt.seeds import Stream, generator
 from mlfrt.sources.raw import RawTable, Wanted
 from mlfrt.sources.reading import read_table
@@ -86,7 +86,7 @@ def _placeholders(written: Mapping[str, Any]) -> dict[str, Any]:
     """Keys that a review needs, and that a plan from the past replaces."""
     needed = {"data": "units", "treatment": _NOTIONAL_ARM}
     if written.keys() & {"events", "include"}:
-        needed |= {"unit": "unit", "starts_at": "1970-01-01"}
+        needed |= {"unit": "unit", "starts_at": NO_START}
     return {key: value for key, value in needed.items() if key not in written}
 
 

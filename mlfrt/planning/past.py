@@ -19,6 +19,7 @@ from mlfrt.sources.raw import Wanted
 from mlfrt.sources.reading import read_table
 
 LATEST = "latest"  # as a start: the last that leaves every unit its whole window
+NO_START = datetime(1970, 1, 1, tzinfo=UTC)  # stands in where a file that needs a start has none yet
 _USUAL_DURATION = timedelta(days=14)  # two whole weeks, so that every weekday counts alike
 _DAY = timedelta(days=1)
 
@@ -91,8 +92,7 @@ def _duration(experiment: Experiment, duration: str | None) -> timedelta:
         except ValidationError:
             raise InputError(f"Write the duration like 14d or 2w, not {duration!r}.") from None
     starts, closes = experiment.starts_at, experiment.closes_at
-    # A file with no start has been given the epoch in its place.
-    return closes - starts if starts and closes and starts.year > 1970 else _USUAL_DURATION
+    return closes - starts if starts and closes and starts != NO_START else _USUAL_DURATION
 
 
 def _moment(start: object, experiment: Experiment) -> datetime:

@@ -14,7 +14,7 @@ from mlfrt.limits import MAX_ARMS
 from mlfrt.planning.answer import SamplePlan
 from mlfrt.planning.assembling import make_plan
 from mlfrt.planning.formula import Scenario
-from mlfrt.planning.goals import deciding_outcomes, planned_changes
+from mlfrt.planning.goals import planned_changes, planned_outcomes
 from mlfrt.planning.loading import Pilot, is_experiment_file, load_pilot
 from mlfrt.planning.pilot import pilot_population
 from mlfrt.planning.population import Change, Population
@@ -107,7 +107,7 @@ def plan_sample_size(
         _refuse(stated, "is for a plan without a pilot, which has its own")
         if not isinstance(pilot, Pilot):
             pilot = load_pilot(pilot, _with_outcome(pilot, outcome, keys), start, duration)
-        population = pilot_population(pilot, deciding_outcomes(pilot.experiment, outcome, falls=falls), arm, seed)
+        population = pilot_population(pilot, planned_outcomes(pilot.experiment, outcome, falls=falls), arm, seed)
     elif baseline is not None:
         _refuse({"arm": arm, "start": start, "duration": duration, **keys}, "needs a pilot")
         name = outcome or ("the rate" if sd is None else "the mean")

@@ -1,5 +1,6 @@
 """What a review has to say about its input."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -21,3 +22,7 @@ class Check:
     column: str | None = None
     count: int | None = None
     pvalue: float | None = None
+
+
+def any_failed(checks: Iterable[Check]) -> bool:
+    return any(check.status == "failed" for check in checks)

@@ -14,7 +14,7 @@ from mlfrt.looks.paths import Paths
 from mlfrt.looks.schedule import moment_of, occasion_of, progress_at
 from mlfrt.metrics.measurement import Measurement
 from mlfrt.records.decisions import Decision, Score
-from mlfrt.records.notes import Check, Note
+from mlfrt.records.notes import Check, Note, any_failed
 from mlfrt.records.review import Review
 from mlfrt.records.tables import empty_table
 from mlfrt.report import look_notes
@@ -56,10 +56,11 @@ def follow(
 
     measured = {(found.fitted.name, found.arm): found for found in measurements}
     checks = review.rows(Check)
+    unhealthy = any_failed(checks)
     with turn_to_look(store.files, experiment.id):
         before, notes = runner.step("read the looks", _open_logbook, plan, comparisons, store, retry=True)
-        logbook, own_notes = _look_if_due(plan, comparisons, measured, before, _failed(checks), store.files, runner)
-        if logbook is not before and not _failed(checks):
+        logbook, own_notes = _look_if_due(plan, comparisons, measured, before, unhealthy, store.files, runner)
+        if logbook is not before and not unhealthy:
             runner.step("record the look", write_logbook, store.files, logbook, retry=True)
 
     latest = [look for look in logbook.looks if logbook.last and look.number == logbook.last.number]
@@ -68,17 +69,13 @@ def follow(
     earlier = logbook.looks[: len(logbook.looks) - len(latest)]
     decisions, warnings = conclude(plan, latest, earlier, measured, checks)
     rows: list[object] = [*decisions, *(look.score for look in latest), *notes, *own_notes, *warnings]
-    rows += (before if _failed(checks) else logbook).looks
+    rows += (before if unhealthy else logbook).looks
     rows += [row for row in review.rows(Score) if row.role == "secondary"]
-    if latest and not _failed(checks) and _shows_days(plan, decisions):
+    if latest and not unhealthy and _shows_days(plan, decisions):
         close = with_retries(closed_at, store.files, experiment.id)
         rows += runner.step("effects by days since entry", effects_by_day, experiment, comparisons, close, retry=True)
     review = replace(review, decisions=empty_table(Decision), scorecard=empty_table(Score)).with_rows(rows)
     return replace(review, runs=review.runs.assign(headline=headline(review)))
-
-
-def _failed(checks: Sequence[Check]) -> bool:
-    return any(check.status == "failed" for check in checks)
 
 
 def _shows_days(plan: Plan, decisions: Sequence[Decision]) -> bool:

@@ -9,6 +9,7 @@ from math import nan
 import numpy as np
 
 from mlfrt.decisions.levels import Tails, deciding_levels
+from mlfrt.decisions.scoring import with_tails
 from mlfrt.execution.jobs import Runner
 from mlfrt.experiment.outcomes import Outcome
 from mlfrt.looks.bundles import Totals, bundles_needed
@@ -23,15 +24,13 @@ from mlfrt.metrics import metric_of
 from mlfrt.metrics.base import Fitted
 from mlfrt.metrics.estimate import Estimate
 from mlfrt.metrics.measurement import Measurement, measure
-from mlfrt.records.decisions import Score
 from mlfrt.records.looks import Look
 from mlfrt.reviews.deciding import Measured
+from mlfrt.reviews.outcomes import Key
 from mlfrt.reviews.plan import Plan
 from mlfrt.reviews.preparing import attempt, prepare_all
 from mlfrt.statistics.comparison import Comparison
 from mlfrt.store.logbook import Logbook
-
-Key = tuple[str, str]  # an outcome and an arm
 
 
 @dataclass(frozen=True)
@@ -53,6 +52,7 @@ def _due(plan: Plan, outcome: Outcome, progress: float) -> Tails:
 
 
 def new_logbook(plan: Plan, comparisons: Sequence[Comparison], terms: dict[str, str]) -> Logbook:
+    # Enough paths for a gain on the first night under t^2. Under t^4 that would take hundreds of times as many.
     first_night = 1 / nights_of(plan.experiment)
     least = min(due(budget_of(plan, outcome), first_night).gain for outcome in deciding_outcomes(plan.experiment))
     return Logbook(
@@ -66,11 +66,17 @@ def new_logbook(plan: Plan, comparisons: Sequence[Comparison], terms: dict[str, 
 def gather(
     plan: Plan, comparisons: Sequence[Comparison], measured: Measured, n_bundles: int, runner: Runner
 ) -> Evidence:
-    """`measured` holds the estimates that the review has already."""
+    """`measured` holds the models and estimates that the review has already."""
     experiment = plan.experiment
     ids = experiment.design.assigned_by or (str(experiment.unit),)
     pairs = list(product(deciding_outcomes(experiment), comparisons))
-    models = runner.prepare([attempt(f"model of {o.name!r} in {c.arm!r}, for the look", _fit, o, c) for o, c in pairs])
+    fitted_already = {key: found.fitted for key, found in measured.items()}
+    models = runner.prepare(
+        [
+            attempt(f"model of {o.name!r} in {c.arm!r}, for the look", _fit, o, c, fitted_already.get((o.name, c.arm)))
+            for o, c in pairs
+        ]
+    )
 
     # Totals and estimates share their pass over the rows.
     keys, work = [], []
@@ -90,14 +96,14 @@ def gather(
     )
 
 
-def _fit(outcome: Outcome, comparison: Comparison) -> Fitted | None:
+def _fit(outcome: Outcome, comparison: Comparison, fitted: Fitted | None) -> Fitted | None:
     metric = metric_of(outcome)
     values = metric.raw(comparison.frame)
     extent = comparison.extent(outcome.name, values)
     if not extent.low < extent.high:
         return None
     comparison.require_testable(outcome.name, values)
-    return metric.fit(comparison)
+    return fitted or metric.fit(comparison)
 
 
 def take_look(
@@ -122,13 +128,6 @@ def take_look(
         looks += [_row(plan, logbook, outcome, own, moment, progress) for own in judged.values()]
         removed[outcome.name] = {arm: own.removed for arm, own in judged.items()}
     return logbook.model_copy(update={"looks": looks, "removed": removed, "fingerprint": plan.fingerprint})
-
-
-def with_tails(row: Score, tails: Tails) -> Score:
-    """The same interval, said to have these error rates."""
-    worst, best = tails.margin or tails.gain, tails.harm
-    lower, upper = (best, worst) if row.lower_is_better else (worst, best)
-    return replace(row, lower_tail=lower, upper_tail=upper)
 
 
 def _row(plan: Plan, logbook: Logbook, outcome: Outcome, judged: Judgement, moment: datetime, progress: float) -> Look:

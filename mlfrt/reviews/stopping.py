@@ -5,16 +5,16 @@ from dataclasses import replace
 from math import isnan
 
 from mlfrt.decisions.levels import Tails
-from mlfrt.decisions.scoring import score
+from mlfrt.decisions.scoring import score, with_tails
 from mlfrt.looks.standing import Standing, standing
 from mlfrt.metrics.estimate import Estimate
 from mlfrt.records.decisions import Decision
 from mlfrt.records.looks import Look
-from mlfrt.records.notes import Check, Note
+from mlfrt.records.notes import Check, Note, any_failed
 from mlfrt.report import look_notes
 from mlfrt.report.reading import matching
 from mlfrt.reviews.deciding import Measured, decisions
-from mlfrt.reviews.one_look import budget_of, with_tails
+from mlfrt.reviews.one_look import budget_of
 from mlfrt.reviews.plan import Plan
 
 
@@ -58,7 +58,7 @@ def conclude(
 
 
 def _before_any_look(arm: str, checks: Sequence[Check]) -> Decision:
-    if any(check.status == "failed" for check in checks):
+    if any_failed(checks):
         return Decision(arm=arm, decision="invalid", reason="A health check failed, so no outcome was looked at.")
     return Decision(arm=arm, decision="continue", reason="There are no outcomes to look at yet.")
 

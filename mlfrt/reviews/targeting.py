@@ -7,7 +7,7 @@ from functools import partial
 from mlfrt.errors import UntestableError
 from mlfrt.execution.jobs import Preparation, Runner
 from mlfrt.metrics.measurement import Measurement
-from mlfrt.records.notes import Check, Note
+from mlfrt.records.notes import Check, Note, any_failed
 from mlfrt.records.results import TestResult
 from mlfrt.records.targeting import TOPIC, GainPoint, Rule
 from mlfrt.report import no_rule, phrases
@@ -62,7 +62,7 @@ def _varies(plan: Plan, measured: Measurement, results: Sequence[TestResult]) ->
 
 
 def _obstacle(plan: Plan, results: Sequence[TestResult], checks: Sequence[Check]) -> str | None:
-    if any(check.status == "failed" for check in checks):
+    if any_failed(checks):
         return "a health check failed."
     of_others_arms = {kind.name for kind in plan.hypotheses if kind.holds_arms}
     for result in results:

@@ -27,6 +27,9 @@ class Listing:
     kind: Literal["parquet", "delta", "other"]
     files: dict[str, int]  # each path's size, in the order of their names. A Delta table's are in its log
 
+    def member_name(self, path: str) -> str:
+        return path.removeprefix(self.root).lstrip("/")
+
 
 @contextmanager
 def reaching(location: str) -> Iterator[None]:

@@ -53,7 +53,7 @@ def _parts(source: Source, wanted: Wanted) -> Iterator[RawTable]:
 
 
 def _of_member(listing: Listing, path: str, source: Source, wanted: Wanted) -> Iterator[RawTable]:
-    name, in_folders = path.removeprefix(listing.root).lstrip("/"), FolderColumns.of(listing, path, wanted)
+    name, in_folders = listing.member_name(path), FolderColumns.of(listing, path, wanted)
     with concerning(name):
         for part in _of_file(listing, path, source, in_folders.wanted):
             notes = tuple(replace(note, message=f"{name}: {note.message}") for note in part.notes)

@@ -41,7 +41,7 @@ def _read_files(source: Source, wanted: Wanted) -> RawTable:
         return read_file(listing, listing.root, source, wanted)
     tables = {}
     for path in listing.files:
-        name, in_folders = path.removeprefix(listing.root).lstrip("/"), FolderColumns.of(listing, path, wanted)
+        name, in_folders = listing.member_name(path), FolderColumns.of(listing, path, wanted)
         with concerning(name):
             tables[name] = in_folders.added_to(read_file(listing, path, source, in_folders.wanted))
     return _joined(tables)

@@ -15,7 +15,7 @@ from mlfrt.planning import (
     power_curve,
     sample_size_from_pilot,
 )
-from mlfrt.planning.goals import deciding_outcomes
+from mlfrt.planning.goals import planned_outcomes
 from mlfrt.planning.loading import Pilot, is_experiment_file, load_pilot
 from mlfrt.planning.population import Change
 from mlfrt.report.text import records
@@ -36,7 +36,7 @@ def from_pilot(options: Namespace) -> Found:
         raise InputError("A table needs --outcome, and --treatment if it has arms.")
     pilot, name = load_pilot(source, {}, options.start, options.duration), goal[0] if goal else None
 
-    outcomes = deciding_outcomes(pilot.experiment, name)
+    outcomes = planned_outcomes(pilot.experiment, name)
     no_effect = options.effect is not None and Change.parse(options.effect).size == 0
     unasked = options.effect is None and options.units is None and not any(outcome.mde for outcome in outcomes)
     if (no_effect or unasked) and _is_simple(pilot, outcomes[0]):
