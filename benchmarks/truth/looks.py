@@ -200,9 +200,16 @@ def _gain(world: World, seed: int) -> Judgements:
 
 
 def _harm(world: World, seed: int) -> Judgements:
-    """One that is never caught counts as a night past the end."""
-    stops = (number for number, night in enumerate(follow(world, seed), 1) if night.decision == "do_not_ship")
-    return {"night of the stop": next(stops, NIGHTS + 1)}
+    """One that is never caught counts as a night past the end. No rule that keeps its budget should beat peeking."""
+    stops: dict[str, int] = {}
+    for number, night in enumerate(follow(world, seed), 1):
+        if night.decision == "do_not_ship":
+            stops.setdefault("", number)
+        if night.estimate.effect < 0 and night.estimate.pvalue() <= ALPHA:
+            stops.setdefault(" of uncorrected peeking", number)
+        if len(stops) == 2:
+            break
+    return {f"night of the stop{rule}": stops.get(rule, NIGHTS + 1) for rule in ("", " of uncorrected peeking")}
 
 
 def _broken_margin(world: World, seed: int) -> Judgements:
