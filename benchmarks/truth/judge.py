@@ -139,6 +139,6 @@ def judge_trouble(export: Export, trial: Trial, seed: int) -> Judgements:
         found = review(export, seed)
     except InputError as refusal:
         return {"misled by trouble": False, "trouble warned of": True, "trouble's cautions": str(refusal)}
-    effect = found.rows(Effect)[0]
-    misled = not warned(found) and _misses(effect.ci_lower, effect.ci_upper, trial.effect(effect.arm))
+    first = found.rows(Effect)[:1]  # there is none if the trouble left an arm with no values
+    misled = not warned(found) and any(_misses(own.ci_lower, own.ci_upper, trial.effect(own.arm)) for own in first)
     return {"misled by trouble": misled, "trouble warned of": warned(found), "trouble's cautions": cautions(found)}
