@@ -25,6 +25,7 @@ _SETUPS = (
     ("complete", "normal", "subgroup", 1200, "all values", 0.08, 0.4),  # so weak that finding a rule takes luck
     ("complete", "normal", "constant", 1200, "all values", 0.08, 1.0),  # no rule gains anything
     ("unequal shares", "conversion", "subgroup", 4000, "all values", 4.0, 0.4),
+    ("several arms", "normal", "subgroup", 1200, "all values", 0.25, 0.4),
     ("large blocks", "revenue", "subgroup", 4000, "all values", 2.0, 0.4),
     ("pairs", "normal", "subgroup", 1200, "missing at random", 0.2, 0.4),
     ("many clusters", "normal", "subgroup", 1200, "all values", 0.25, 0.4),
