@@ -84,7 +84,7 @@ def load_pilot(source: Any, keys: Mapping[str, Any], start: object = None, durat
 
 def _placeholders(written: Mapping[str, Any]) -> dict[str, Any]:
     """Keys that a review needs, and that a plan from the past replaces."""
-    needed = {"data": "units", "treatment": _NOTIONAL_ARM}
+    needed: dict[str, Any] = {"data": "units", "treatment": _NOTIONAL_ARM}
     if written.keys() & {"events", "include"}:
         needed |= {"unit": "unit", "starts_at": NO_START}
     return {key: value for key, value in needed.items() if key not in written}
