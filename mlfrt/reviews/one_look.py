@@ -66,17 +66,12 @@ def new_logbook(plan: Plan, comparisons: Sequence[Comparison], terms: dict[str, 
 def gather(
     plan: Plan, comparisons: Sequence[Comparison], measured: Measured, n_bundles: int, runner: Runner
 ) -> Evidence:
-    """`measured` holds the models and estimates that the review has already."""
+    """`measured` holds the estimates that the review has already."""
     experiment = plan.experiment
     ids = experiment.design.assigned_by or (str(experiment.unit),)
     pairs = list(product(deciding_outcomes(experiment), comparisons))
-    fitted_already = {key: found.fitted for key, found in measured.items()}
-    models = runner.prepare(
-        [
-            attempt(f"model of {o.name!r} in {c.arm!r}, for the look", _fit, o, c, fitted_already.get((o.name, c.arm)))
-            for o, c in pairs
-        ]
-    )
+    # Not the models in `measured`: beside a large effect they are fitted again with the arms, which no path may see.
+    models = runner.prepare([attempt(f"model of {o.name!r} in {c.arm!r}, for the look", _fit, o, c) for o, c in pairs])
 
     # Totals and estimates share their pass over the rows.
     keys, work = [], []
@@ -96,14 +91,14 @@ def gather(
     )
 
 
-def _fit(outcome: Outcome, comparison: Comparison, fitted: Fitted | None) -> Fitted | None:
+def _fit(outcome: Outcome, comparison: Comparison) -> Fitted | None:
     metric = metric_of(outcome)
     values = metric.raw(comparison.frame)
     extent = comparison.extent(outcome.name, values)
     if not extent.low < extent.high:
         return None
     comparison.require_testable(outcome.name, values)
-    return fitted or metric.fit(comparison)
+    return metric.fit(comparison)
 
 
 def take_look(

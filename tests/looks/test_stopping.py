@@ -118,3 +118,11 @@ def test_a_look_does_not_depend_on_the_order_of_rows_or_on_streaming(watch, desi
     parted = mlfrt.review(streamed.keys, store=streamed.store.files.location, as_of="2026-03-08")
     assert len(passes) > 1
     pd.testing.assert_frame_equal(parted.looks.drop(columns="review_id"), whole.looks.drop(columns="review_id"))
+
+
+def test_the_closing_looks_paths_use_no_model_that_has_seen_the_arms(watch, monkeypatch):
+    refitted = watch("refitted", effect=3.0).review(14).looks.iloc[-1]
+    monkeypatch.setattr("mlfrt.metrics.measurement._LARGE_EFFECT", np.inf)
+    blind = watch("blind", effect=3.0).review(14).looks.iloc[-1]
+    assert refitted["estimate"] != blind["estimate"]
+    assert (refitted["statistic"], refitted["gain_boundary"]) == (blind["statistic"], blind["gain_boundary"])
