@@ -296,6 +296,10 @@ _RUNS: dict[str, tuple[Callable[[World, int], Judgements], World]] = {
     "gain / a coin / accumulating revenue": (_gain, World("a coin", _accumulating, _ACCUMULATING_LIFT)),
     "harm / a coin / known at entry": (_harm, World("a coin", _settled, _SETTLED_HARM, (_GOAL,))),
     "harm / a coin / accumulating revenue": (_harm, World("a coin", _accumulating, _ACCUMULATING_HARM)),
+    "harm of twice the lift / a coin / accumulating revenue": (
+        _harm,
+        World("a coin", _accumulating, -2 * _ACCUMULATING_LIFT),
+    ),
     "health / ramp-up": (_health, World("ramp-up", _settled)),
     "health / clusters": (_health, World("clusters", _settled)),
 }
