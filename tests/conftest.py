@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import tempfile
@@ -7,6 +8,7 @@ import pytest
 
 from mlfrt import telemetry
 
+gc.set_threshold(50_000)  # with every library imported, each full collection is slow
 telemetry.switch_off()
 # No test may reach the developer's own Prefect server, database or store.
 for name in ("PREFECT_API_URL", "PREFECT_API_KEY", "PREFECT_PROFILE", "MLFRT_STORE", "MLFRT_DASK"):

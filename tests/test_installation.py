@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sqlite3
 import zipfile
 from functools import partial
 from pathlib import Path
@@ -27,7 +28,7 @@ def install(requirement, tmp_path):
     return partial(run, cwd=project, env=environment), site
 
 
-def test_from_a_wheel(tmp_path):
+def test_from_a_wheel_the_demo_is_quiet_and_its_own_server_keeps_the_history(tmp_path):
     copy = tmp_path / "copy"
     shutil.copytree(
         ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "build", "*.egg-info", "mlfrt-store")
@@ -44,6 +45,8 @@ def test_from_a_wheel(tmp_path):
         name.removeprefix("mlfrt/") for name in zipfile.ZipFile(wheel).namelist() if ".dist-info/" not in name
     } == expected
     run_there, site = install(wheel, tmp_path)
+    (home := tmp_path / "prefect").mkdir(exist_ok=True)
+    (home / "mlfrt-server.log").write_text("of mlfrt serve")
     demo = run_there(site / "bin" / "mlfrt", "demo")
     assert (demo.returncode, demo.stderr) == (0, "")
     assert f"experiment files: {site}" in demo.stdout
@@ -51,6 +54,10 @@ def test_from_a_wheel(tmp_path):
     assert (
         len({report.parts[-3] for report in reports}) == len(list((ROOT / "data").glob("*.yaml"))) + 1
     )  # and the replay
+    assert (home / "mlfrt-server.log").read_text() == "of mlfrt serve"
+    history = sqlite3.connect(home / "prefect.db").execute("select name, state_type from task_run").fetchall()
+    assert {state for _, state in history} == {"COMPLETED"}
+    assert {"load", "validate", "store", "publish"} <= {name for name, _ in history}
 
 
 def test_from_a_git_url(tmp_path):

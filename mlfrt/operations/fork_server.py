@@ -66,10 +66,12 @@ def serve(calls: socket.socket) -> None:
 
 
 def _preload(modules: list[str]) -> None:
+    gc.disable()  # imports leave little garbage, and looking for it slows them
     for module in modules:
         with suppress(Exception):  # a worker that needs it will say why it cannot be imported
             import_module(module)
     gc.freeze()  # or a worker's collector would touch, and so copy, every page
+    gc.enable()
 
 
 def ward(caller: Connection, start_method: str) -> None:

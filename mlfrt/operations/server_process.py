@@ -1,14 +1,17 @@
 """Runs a Prefect server until standard input closes, so that it ends with its parent however that ends."""
 
+import gc
 import os
 import sys
 import threading
 import time
 
 _GRACE_SECONDS = 10
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # at Python's default, collecting garbage takes an eighth of the start
 
 
 def main(host: str, port: int) -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     import uvicorn
     from prefect.server.api.server import create_app
 

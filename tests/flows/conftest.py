@@ -59,7 +59,7 @@ class Api:
         self.post("/events", [event | {"resource": {"prefect.resource.id": f"experiment.{name}"}}])
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def shared_server():
     with started_server(unattended=True) as server:
         yield server

@@ -1,7 +1,6 @@
 """The flows on a real server, on threads, on a real Dask cluster and on a real worker."""
 
 import json
-import sqlite3
 
 import pytest
 from mlfrt.flows.isolated import packed_context, unpacked
@@ -19,26 +18,23 @@ from tests.store.killed_run import kill_at
 from tests.store.test_faults import leftovers
 
 
-def test_hillstrom_on_the_embedded_server_is_quiet_right_and_keeps_its_history(real_data, tmp_path):
+def test_hillstrom_from_the_command_line(api, cli, real_data, tmp_path):
     flags = ["--treatment", "segment", "--control", "No E-Mail", "--store", tmp_path / "store", "--json"]
     flags += [f"--outcome={name}" for name in ("visit", "conversion", "spend")] + [
         f"--covariate={name}" for name in HILLSTROM_COVARIATES
     ]
-    (tmp_path / "mlfrt-server.log").write_text("of mlfrt serve")
-    done = run("-m", "mlfrt", "review", real_data / "hillstrom.csv", *flags, env={"PREFECT_HOME": str(tmp_path)})
-    assert (done.returncode, done.stderr) == (0, "")
-    assert (tmp_path / "mlfrt-server.log").read_text() == "of mlfrt serve"
-    document = json.loads(done.stdout)
+    status, out, err = cli("review", real_data / "hillstrom.csv", *flags)
+    assert (status, err) == (0, "")
+    document = json.loads(out)
     references = [0.076590, 0.006805, 0.769827, 0.045233, 0.003111, 0.424412]
     assert [row["mean_difference"] for row in document["effects"]] == pytest.approx(references, abs=1e-6)
     visits = [
         row["pvalue_adjusted"] for row in document["results"] if (row["test"], row["outcome"]) == ("global", "visit")
     ]
     assert [pvalue <= 0.05 for pvalue in visits] == [True, True]
-    history = dict(sqlite3.connect(tmp_path / "prefect.db").execute("select name, state_type from task_run"))
-    assert set(history.values()) == {"COMPLETED"}
-    assert {"load", "validate", "store", "publish"} <= set(history)
-    assert any(name.startswith("global of 'visit' in 'Mens E-Mail': draws 0-") for name in history)
+    (flow_run,) = api.runs("review")
+    chunk = "global of 'visit' in 'Mens E-Mail': draws 0-"
+    wait_for(lambda: any(task["name"].startswith(chunk) for task in api.tasks(flow_run)), "a chunk's task")
 
 
 def test_the_flow_gives_the_direct_runs_numbers_on_every_branch(api, tmp_path):
