@@ -1,5 +1,8 @@
 """The experiment file's row filters."""
 
+import unicodedata
+from collections.abc import Iterable, Iterator
+
 import pandas as pd
 
 from mlfrt.errors import InputError
@@ -58,6 +61,20 @@ def nothing_passes(rule: Filter, column: pd.Series) -> InputError:
 def filter_note(rule: Filter, count: int) -> Note:
     message = f"{count:,} rows were left out by {described(rule)}."
     return Note("left_out" if count else "info", "filter", message, rule.column, count)
+
+
+def misread_values(rules: Iterable[Filter], notes: Iterable[Note]) -> Iterator[Note]:
+    """A file that was taken for Windows-1252 can hold no letter from outside it, so a filter on one finds nothing."""
+    if not any(note.topic == "encoding" for note in notes):
+        return
+    for rule in rules:
+        for value in (*(rule.among or ()), *(rule.not_in or ())):
+            if not all(letter.encode("cp1252", "ignore") for letter in unicodedata.normalize("NFC", value)):
+                message = (
+                    f"The filter on {rule.column!r} names {value!r}, which no row can match in a file that was read as "
+                    "Windows-1252. Set that file's `encoding`."
+                )
+                yield Note("warning", "filter", message, rule.column)
 
 
 def apply_filter(frame: pd.DataFrame, rule: Filter, spelling: Spelling) -> tuple[pd.DataFrame, Note]:

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 from mlfrt.execution.jobs import Runner
 from mlfrt.experiment.spec import Experiment
+from mlfrt.intake.filters import misread_values
 from mlfrt.intake.loading import load_units
 from mlfrt.logs.building import Built, build_units
 from mlfrt.logs.units import load_built
@@ -31,6 +32,7 @@ def load_plan(experiment: Experiment, store: Files | None, runner: Runner, built
     quantiles = [outcome for outcome in plan.compared_outcomes if outcome.quantile]
     table, treatment, frequency = plan.units.table, plan.units.treatment, plan.units.frequency
     notes = [note for outcome in quantiles for note in quantile_notes(outcome, table, treatment, frequency)]
+    notes += misread_values(experiment.all_filters, plan.units.notes)
     return replace(plan, rows=(*plan.rows, *notes))
 
 

@@ -111,3 +111,12 @@ def test_draws_that_are_too_few_for_the_correction_over_outcomes_are_warned_of(t
     table = table.assign(twice=2 * table["spend"], thrice=3 * table["spend"])
     path = write_experiment(tmp_path, table=table, outcomes=["spend", "twice", "thrice"], draws=49)
     assert sum("too few for the heterogeneity test" in warning for warning in mlfrt.review(path).warnings) == 1
+
+
+@pytest.mark.parametrize(("encoding", "n_units", "warned"), [(None, 200, True), ("gbk", 150, False)])
+def test_a_filter_that_a_guessed_encoding_defeats_is_warned_of(tmp_path, encoding, n_units, warned):
+    data = {"path": "shop.csv"} | ({"encoding": encoding} if encoding else {})
+    path = write_experiment(tmp_path, data=data, covariates=[], filters=[{"column": "city", "not_in": ["北京"]}])
+    units().assign(city=["北京", "Paris", "Rome", "Oslo"] * 50).to_csv(tmp_path / "shop.csv", encoding="gbk")
+    review = mlfrt.review(path)
+    assert (review.run["n_units"], any("no row can match" in text for text in review.warnings)) == (n_units, warned)
