@@ -4,6 +4,7 @@ import ipaddress
 import json
 import os
 import socket
+import ssl
 import subprocess
 import sys
 import time
@@ -35,7 +36,9 @@ def shown(url: str) -> str:
 
 def require_reachable(api: str) -> None:
     settings = get_current_settings().api
-    verify = False if settings.tls_insecure_skip_verify else settings.ssl_cert_file or True
+    verify: ssl.SSLContext | bool = not settings.tls_insecure_skip_verify
+    if verify and settings.ssl_cert_file:
+        verify = ssl.create_default_context(cafile=settings.ssl_cert_file)
     try:
         httpx.get(f"{api.rstrip('/')}/health", timeout=20, verify=verify)
     except (httpx.HTTPError, httpx.InvalidURL):
