@@ -192,13 +192,6 @@ class Experiment(Section):
         return self
 
     @property
-    def all_filters(self) -> tuple[Filter, ...]:
-        """On its rows, on its tables of events, and on what is measured on them."""
-        on_tables = [rule for table in self.events.values() for rule in table.filters]
-        on_measures = [rule for measure in (*self.outcomes, *self.measures) for rule in measure.filters]
-        return (*self.filters, *on_tables, *on_measures)
-
-    @property
     def from_logs(self) -> bool:
         """Whether the units' table has to be built."""
         return self.time is not None or bool(self.events or self.attributes)

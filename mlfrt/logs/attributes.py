@@ -5,6 +5,7 @@ import pandas as pd
 from mlfrt.errors import InputError, concerning
 from mlfrt.experiment.events import AttributeTable
 from mlfrt.experiment.spec import Experiment
+from mlfrt.intake.filters import misread_values
 from mlfrt.intake.opening import naming_files, spelling_of
 from mlfrt.intake.roles import outcome_columns
 from mlfrt.intake.spelling import first_row
@@ -57,6 +58,7 @@ def _joined(
     places = KnownIds(known).places(ids)
     n_matched, listed = int((places >= 0).sum()), ", ".join(map(repr, names))
     ledger.notes += raw.notes
+    ledger.notes += misread_values([rule for rule in experiment.filters if rule.column in names], raw.notes)
     ledger.count(ATTRIBUTES, f"rows read for {listed}", len(raw.frame))
     ledger.count(ATTRIBUTES, f"units with no row for {listed}", len(ids) - n_matched)
     if n_matched <= _HARDLY_ANY * min(len(ids), len(known)):

@@ -11,6 +11,7 @@ from mlfrt.experiment.filters import Filter
 from mlfrt.experiment.spec import Experiment
 from mlfrt.intake.arms import read_labels
 from mlfrt.intake.attrition import Attrition
+from mlfrt.intake.filters import misread_values
 from mlfrt.intake.grain import with_spares
 from mlfrt.intake.opening import naming_files, spelling_of
 from mlfrt.intake.spelling import Spelling, first_row
@@ -56,6 +57,7 @@ def find_entries(
     with concerning(experiment.data.name), naming_files(raw.files):
         spelling = spelling_of(experiment.data, raw, [name for name in named.columns or () if name in raw.frame])
         ledger.notes += raw.notes
+        ledger.notes += misread_values([rule for rule in experiment.filters if rule.column in raw.frame], raw.notes)
         filtered = filter_log(raw.frame, experiment, spelling, ledger)
         frame = filtered.kept
         log = _usable(_log(frame, experiment, period, spelling, ledger), experiment, period, ledger)

@@ -14,7 +14,7 @@ import pyarrow.parquet
 from mlfrt.errors import InputError
 from mlfrt.experiment.events import EventTable
 from mlfrt.experiment.filters import Filter
-from mlfrt.intake.filters import passes, passes_empty
+from mlfrt.intake.filters import misread_values, passes, passes_empty
 from mlfrt.intake.opening import naming_files, spelling_of
 from mlfrt.intake.spelling import Spelling, as_text
 from mlfrt.intake.values import Evidence, as_ids, as_numbers, is_text, text_evidence
@@ -34,7 +34,8 @@ def read_events(name: str, table: EventTable, needs: Needs, unit_ids: pd.Series,
         try:
             with pa.parquet.ParquetWriter(copy, typist.schema) as writer:
                 for part in chain([first], parts):
-                    ledger.notes += [note for note in part.notes if note not in ledger.notes]
+                    notes = (*part.notes, *misread_values(needs.filters, part.notes))
+                    ledger.notes += [note for note in notes if note not in ledger.notes]
                     writer.write_table(typist.typed(part))
         except OSError as error:
             raise InputError(f"It cannot be copied to {copy} ({error}). Point TMPDIR at a larger disk.") from None

@@ -29,10 +29,10 @@ def load_plan(experiment: Experiment, store: Files | None, runner: Runner, built
         plan = Plan(experiment, units, built.closed, rows)
     else:
         plan = _from_table(experiment, store, runner)
+        plan = replace(plan, rows=tuple(misread_values(experiment.filters, plan.units.notes)))
     quantiles = [outcome for outcome in plan.compared_outcomes if outcome.quantile]
     table, treatment, frequency = plan.units.table, plan.units.treatment, plan.units.frequency
     notes = [note for outcome in quantiles for note in quantile_notes(outcome, table, treatment, frequency)]
-    notes += misread_values(experiment.all_filters, plan.units.notes)
     return replace(plan, rows=(*plan.rows, *notes))
 
 

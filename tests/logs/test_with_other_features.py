@@ -67,3 +67,21 @@ def test_a_network_and_a_quantile(experiment, tmp_path):
     assert review.effects["ci_lower"].iloc[1] < 1 < review.effects["ci_upper"].iloc[1]
     tested = review.results.groupby("outcome")["test"].agg(set)
     assert tested["spend"] - tested["typical"] == {"heterogeneity"}
+
+
+@pytest.mark.parametrize("misread", ["log", "orders", "people"])
+def test_a_guessed_encoding_is_held_only_against_its_own_files_filters(misread, tmp_path):
+    common = pd.DataFrame({"id": range(120), "at": "2026-03-02", "arm": ["control", "new"] * 60, "amount": range(120)})
+    for name in ("log", "orders", "people"):
+        table = common.assign(**{f"{name}_city": ["北京", "Oslo", "Rome"] * 40})
+        table.to_csv(tmp_path / f"{name}.csv", index=False, encoding="gbk" if name == misread else "utf-8")
+    on_log, on_orders, on_people = (
+        {"column": f"{name}_city", "not_in": "北京"} for name in ("log", "orders", "people")
+    )
+    keys = {"id": "cities", "data": str(tmp_path / "log.csv"), "unit": "id", "time": "at", "treatment": "arm"}
+    keys |= {"starts_at": "2026-03-01", "closes_at": "2026-03-10", "history": False, "filters": [on_log, on_people]}
+    keys["events"] = {"orders": {"data": str(tmp_path / "orders.csv"), "time": "at"}}
+    keys["attributes"] = [{"data": str(tmp_path / "people.csv")}]
+    keys["outcomes"] = [{"name": "revenue", "events": "orders", "column": "amount", "filters": [on_orders]}]
+    notes = mlfrt.review(keys, tests=["global"], draws=199).notes
+    assert list(notes.loc[notes["message"].str.contains("no row can match"), "column"]) == [f"{misread}_city"]
